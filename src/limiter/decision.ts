@@ -1,0 +1,102 @@
+import type { Limit } from '../policy/types.ts';
+
+export const REFUSAL_STATUS = {
+  rate_limit_exceeded: 429,
+  quota_exceeded: 429,
+  concurrent_limit_exceeded: 429,
+  queue_full: 429,
+  queue_timeout: 429,
+  upstream_rate_limit: 429,
+  insufficient_balance: 429,
+  not_in_tier: 403,
+  blocked: 403,
+  request_too_large: 413,
+  limiter_unavailable: 503,
+  invalid_api_key: 401,
+  invalid_request: 400,
+  unknown_endpoint: 404,
+  invalid_session: 401,
+  session_in_use: 409,
+  model_not_priced: 500,
+} as const;
+
+export type RefusalCode = keyof typeof REFUSAL_STATUS;
+
+export interface Refusal {
+  readonly code: RefusalCode;
+  readonly message: string;
+  /** Whole seconds, at least 1. Absent where waiting will not help, or the limit says `retryAfter: false`. */
+  readonly retryAfter?: number | undefined;
+  readonly limit?: Limit | undefined;
+  /** The limit's own `code`, which replaces ours: set when the limit was full, not for a block or a size. */
+  readonly limitCode?: string | undefined;
+}
+
+/** One limit as it stands after the decision. Spend is in millionths. */
+export interface Reading {
+  readonly limit: Limit;
+  /** False for a limit that is only reported. */
+  readonly applies: boolean;
+  /** The sustained rate where there is a burst; `Infinity` when unlimited. */
+  readonly value: number;
+  readonly used: number;
+  /** Never negative and never above `value`. */
+  readonly remaining: number;
+  /** When the oldest use leaves the window, in UNIX milliseconds; now for an empty one; undefined for slots. */
+  readonly resetAt: number | undefined;
+  readonly queued: number;
+}
+
+/** What headers and bodies are made from. Before a caller is known, it has only an id and a time. */
+export interface Report {
+  readonly requestId: string;
+  readonly now: number;
+  readonly account?: string | undefined;
+  readonly key?: string | undefined;
+  readonly tier?: string | undefined;
+  readonly endpoint?: string | undefined;
+  readonly model?: string | undefined;
+  readonly pool?: string | undefined;
+  readonly readings: readonly Reading[];
+}
+
+export interface Admitted extends Report {
+  readonly outcome: 'admitted';
+  /** Undefined when nothing is held. */
+  readonly lease: string | undefined;
+  /** The secret that connects to the session that this request opened. */
+  readonly sessionToken?: string | undefined;
+  readonly maxDurationMs: number;
+  /** What shadow limits would have answered. */
+  readonly shadowRefusals: readonly Refusal[];
+}
+
+export interface Refused extends Report {
+  readonly outcome: 'refused';
+  readonly refusal: Refusal;
+}
+
+export type Decision = Admitted | Refused;
+
+/** A place in line that is kept by polling. */
+export interface Queued extends Report {
+  readonly outcome: 'queued';
+  readonly lease: string;
+  readonly limit: Limit;
+  /** 1 is next. */
+  readonly position: number;
+  readonly expectedWaitMs: number;
+}
+
+/** A place in line that this replica keeps. */
+export interface Waiting {
+  readonly outcome: 'waiting';
+  readonly turn: Promise<Decision>;
+  /** Gives up the place, and undoes a grant that is on its way. `turn` then resolves to a refusal. */
+  leave(): void;
+}
+
+/** A refusal made before the limiter knows the caller. */
+export function refuseEarly(requestId: string, refusal: Refusal, now: number = Date.now()): Refused {
+  return { outcome: 'refused', requestId, now, readings: [], refusal };
+}

@@ -1,0 +1,73 @@
+import type { Endpoint } from '../policy/types.ts';
+
+/** Who is calling: the SHA-256 of an API key, or names that an earlier filter has authenticated. */
+export type Caller =
+  | { readonly keyHash: string }
+  | { readonly account: string; readonly key?: string | undefined; readonly tier?: string | undefined };
+
+export interface TokenEstimate {
+  readonly input: number;
+  /** The least that the input can be, given the estimate's stated error. Caps refuse on this figure. */
+  readonly inputAtLeast: number;
+  /** The request's own bound on one answer; 0 where there is no output, undefined where it declares none. */
+  readonly outputBound: number | undefined;
+  /** How many answers it asks for (`n`, `best_of`, candidates, prompts). */
+  readonly answers: number;
+}
+
+/** What a request asks for. Every door produces this, and the limiter sees nothing else of a request. */
+export interface Work {
+  readonly endpoint: Endpoint;
+  /** As the client wrote it. The limiter applies `defaultModel` and aliases. */
+  readonly model?: string | undefined;
+  /** Stated by a trusted caller; they win over the model's and the endpoint's. */
+  readonly modality?: string | undefined;
+  readonly pool?: string | undefined;
+  /** Absent for a request without a body. */
+  readonly tokens?: TokenEstimate | undefined;
+  /** The body's `n`, which multiplies a price per request. Default 1. */
+  readonly units?: number | undefined;
+}
+
+export interface AdmitRequest {
+  /** Unique within the account. It becomes part of the lease. */
+  readonly id: string;
+  /** The caller chose `id` and may send it again, so the answer is remembered even if nothing is held. */
+  readonly repeatable: boolean;
+  /** Shown to the client as `{requestId}`. Default: `id`. */
+  readonly requestId?: string | undefined;
+  readonly caller: Caller;
+  readonly work: Work;
+  /** At a full limit with a queue: refuse, wait on this replica, or keep a place by polling. */
+  readonly wait: 'never' | 'here' | 'polling';
+  /** Whether something will renew the lease. Otherwise it lasts the endpoint's `maxDuration`. */
+  readonly heartbeats: boolean;
+  /** On a session endpoint: this request is itself the connection. */
+  readonly connects?: boolean | undefined;
+}
+
+/** Tokens as the provider reported them. `input` leaves out the two cache counts. */
+export interface Usage {
+  /** Undefined when the provider did not say; the estimate made at admission is then charged. */
+  readonly input: number | undefined;
+  readonly output: number;
+  readonly cacheRead: number;
+  readonly cacheWrite: number;
+}
+
+/** How a request ended. With none of `usage`, `tokens` and `cost`, the estimate made at admission is charged. */
+export interface Outcome {
+  /** The upstream answered 4xx or 5xx: tokens and money go back, and the request still counts. */
+  readonly failed?: boolean | undefined;
+  readonly usage?: Usage | undefined;
+  /** `usage` is partly or wholly our own guess. */
+  readonly estimated?: boolean | undefined;
+  /** A total that wins over `usage`. */
+  readonly tokens?: number | undefined;
+  /** In millionths; wins over every price. */
+  readonly cost?: number | undefined;
+  /** Length of the work for a price per minute, where it is not the time that the lease ran. */
+  readonly seconds?: number | undefined;
+  /** The request that started a job or session got its 2xx, so the lease goes on without it. */
+  readonly handOver?: boolean | undefined;
+}

@@ -1,0 +1,191 @@
+/** A compiled policy: every default filled in, every name checked, durations in milliseconds. */
+
+/** Money in whole millionths of the currency unit. */
+export type Micros = number;
+
+export interface BurstValue {
+  readonly sustained: number;
+  readonly burst: number;
+}
+
+/** `Infinity` is `unlimited` and 0 blocks. A spend limit's value is in {@link Micros}. */
+export type LimitValue = number | BurstValue;
+
+export type Count = 'requests' | 'tokens' | 'slots' | 'spend';
+export type CalendarUnit = 'day' | 'week' | 'month';
+export type Dimension = 'account' | 'key' | 'model' | 'endpoint' | 'modality' | 'pool';
+
+export type Window =
+  | { readonly kind: 'rolling'; readonly ms: number }
+  | { readonly kind: 'calendar'; readonly unit: CalendarUnit }
+  | { readonly kind: 'request' }
+  | { readonly kind: 'none' };
+
+/** What a limit's `when` is matched against. */
+export interface Subject {
+  readonly endpoint: string;
+  readonly modality: string;
+  /** Lower case, with an alias replaced by its model; `none` when the request names no model. */
+  readonly model: string;
+  readonly pool: string | undefined;
+}
+
+export interface Limit {
+  readonly name: string;
+  readonly count: Count;
+  readonly window: Window;
+  /** Sorted and without repeats. `per: all` is empty; `key` implies `account`, which is then not listed. */
+  readonly per: readonly Dimension[];
+  /** Whose counter it is. */
+  readonly scope: 'key' | 'account' | 'shared';
+  /** The patterns as written, for display. */
+  readonly when: Readonly<Partial<Record<keyof Subject, readonly string[]>>>;
+  matches(subject: Subject): boolean;
+  readonly replaces: readonly string[];
+  readonly default: LimitValue | undefined;
+  readonly queue: { readonly depth: number } | { readonly timesSlots: number } | undefined;
+  readonly maxWaitMs: number;
+  readonly typicalDurationMs: number;
+  readonly burst: { readonly forMs: number; readonly everyMs: number } | undefined;
+  readonly code: string | undefined;
+  readonly label: string | undefined;
+  readonly retryAfter: boolean;
+  readonly shadow: boolean;
+  /** `max` is `Infinity` for `selfService: true`. */
+  readonly selfService: { readonly max: number } | undefined;
+}
+
+export type LimitValues = ReadonlyMap<string, LimitValue>;
+
+export interface Tier {
+  readonly name: string;
+  /** Position in the ladder, lowest first. */
+  readonly rank: number;
+  readonly purchased: Micros | undefined;
+  readonly limits: LimitValues;
+}
+
+export interface DeclaredKey {
+  readonly id: string;
+  readonly account: string;
+  /** Lower-case hex. */
+  readonly sha256: string;
+  readonly limits: LimitValues;
+}
+
+export interface DeclaredAccount {
+  readonly id: string;
+  readonly tier: string | undefined;
+  readonly timezone: string | undefined;
+  readonly limits: LimitValues;
+  readonly keys: ReadonlyMap<string, DeclaredKey>;
+}
+
+export interface Price {
+  /** Per million tokens. */
+  readonly input?: Micros;
+  readonly output?: Micros;
+  readonly cacheRead?: Micros;
+  readonly cacheWrite?: Micros;
+  readonly request?: Micros;
+  readonly minute?: Micros;
+}
+
+export interface SessionTerms {
+  readonly connectWithinMs: number;
+  readonly heartbeatEveryMs: number;
+  readonly reapAfterMs: number;
+}
+
+export interface Total {
+  readonly of: 'max' | 'sum';
+  readonly limits: readonly string[];
+}
+
+export interface Endpoint {
+  readonly name: string;
+  /** `METHOD /path` patterns as written. Empty for `other`. */
+  readonly match: readonly string[];
+  readonly modality: string;
+  readonly pool: string | undefined;
+  readonly defaultModel: string | undefined;
+  readonly price: Price | undefined;
+  readonly maxDurationMs: number;
+  readonly job: boolean;
+  readonly session: SessionTerms | undefined;
+  readonly public: boolean;
+  readonly serve: 'limits' | undefined;
+  readonly totals: ReadonlyMap<string, Total>;
+}
+
+export interface ModelRule {
+  /** The name or glob, in lower case. */
+  readonly pattern: string;
+  readonly isGlob: boolean;
+  readonly aliases: readonly string[];
+  readonly modality: string | undefined;
+  readonly pool: string | undefined;
+  readonly fallbackPool: string | undefined;
+  readonly maxOutput: number | undefined;
+  readonly price: Price | undefined;
+}
+
+export interface ResolvedModel {
+  /** As in {@link Subject.model}. */
+  readonly name: string;
+  readonly rule: ModelRule | undefined;
+}
+
+/** Header names are in lower case. */
+export type IdentitySource = { readonly header: string } | { readonly jwt: string };
+
+export type Identity =
+  | { readonly kind: 'apiKeys'; readonly registeredOnly: boolean; readonly stripKey: boolean }
+  | {
+      readonly kind: 'trusted';
+      readonly account: IdentitySource;
+      readonly key: IdentitySource | undefined;
+      readonly tier: IdentitySource | undefined;
+    };
+
+export type Json = string | number | boolean | null | readonly Json[] | { readonly [key: string]: Json };
+
+/** The `responses` section as written, with its templates already checked. */
+export interface ResponseSettings {
+  readonly style: 'openai' | 'anthropic';
+  readonly headers: Readonly<Record<string, string>> | undefined;
+  readonly refusalHeaders: Readonly<Record<string, string>>;
+  readonly refusalBody: Json | undefined;
+  readonly codes: Readonly<Record<string, { readonly name?: string; readonly status?: number }>>;
+}
+
+export interface WalletTerms {
+  readonly signupGrant: { readonly amount: Micros; readonly endpoints: readonly string[] | undefined } | undefined;
+}
+
+export type StoreFailureMode = 'local' | 'allow' | 'deny';
+
+export interface Policy {
+  /** The first 12 hex digits of the text's SHA-256. */
+  readonly hash: string;
+  readonly identity: Identity;
+  /** In file order. */
+  readonly limits: ReadonlyMap<string, Limit>;
+  /** Lowest first. A policy without `tiers` has one, named `default`. */
+  readonly tiers: readonly [Tier, ...Tier[]];
+  readonly tiersByName: ReadonlyMap<string, Tier>;
+  readonly accounts: ReadonlyMap<string, DeclaredAccount>;
+  readonly keysByHash: ReadonlyMap<string, DeclaredKey>;
+  /** In file order, without `other`. */
+  readonly endpoints: ReadonlyMap<string, Endpoint>;
+  readonly otherEndpoint: Endpoint;
+  readonly denyUnmatched: boolean;
+  readonly models: readonly ModelRule[];
+  resolveModel(name: string): ResolvedModel;
+  /** `Infinity` for `all`. */
+  readonly reserveOutput: number;
+  readonly leasePeriodMs: number;
+  readonly wallet: WalletTerms | undefined;
+  readonly responses: ResponseSettings;
+  readonly onStoreFailure: StoreFailureMode;
+}

@@ -1,0 +1,277 @@
+import type { Outcome } from '../limiter/facts.ts';
+import type { Micros, Price } from '../policy/types.ts';
+
+/** One counter that a request is measured against. Times are UNIX milliseconds. */
+export interface Check {
+  /** The counter's name: unique within the account, or among all accounts when `shared`. */
+  readonly counter: string;
+  readonly shared?: boolean | undefined;
+  readonly count: 'requests' | 'tokens' | 'slots' | 'spend';
+  /** Absent: counted but never full. */
+  readonly limit?: number | undefined;
+  /** What the request takes. Absent: the counter is only read. */
+  readonly amount?: number | undefined;
+  /** Reports that it is full, without refusing. */
+  readonly shadow?: boolean | undefined;
+  /** A rolling window's length. */
+  readonly windowMs?: number | undefined;
+  /** The ends of this calendar period and the next. A period that has begun keeps the end that it began with. */
+  readonly periodEnds?: readonly [number, number] | undefined;
+  readonly burst?: Burst | undefined;
+  readonly queue?: { readonly depth: number; readonly maxWaitMs: number } | undefined;
+}
+
+export interface Burst {
+  readonly limit: number;
+  /** How many burst windows any `everyMs` may hold. */
+  readonly windows: number;
+  readonly everyMs: number;
+  readonly freeUntil: number;
+}
+
+/** Who a lease belongs to, for logs, metrics and the console. */
+export interface LeaseLabels {
+  readonly key?: string | undefined;
+  readonly tier: string;
+  readonly endpoint: string;
+  readonly model: string;
+  readonly pool?: string | undefined;
+}
+
+/** All that a lease needs to settle, so that a later policy does not change it. */
+export interface LeaseTerms {
+  readonly labels: LeaseLabels;
+  /** Estimated input and reserved output tokens. */
+  readonly input: number;
+  readonly output: number;
+  /** `request` is already multiplied by the body's `n`. */
+  readonly price?: Price | undefined;
+  readonly maxDurationMs: number;
+  /** How long it lives without a renewal. Absent: nothing renews it. */
+  readonly periodMs?: number | undefined;
+  readonly job?: boolean | undefined;
+  readonly session?: SessionGrant | undefined;
+}
+
+export interface SessionGrant {
+  readonly connectWithinMs: number;
+  readonly reapAfterMs: number;
+  /** SHA-256 of the token's secret. Absent: the request is itself the connection. */
+  readonly secretHash?: string | undefined;
+}
+
+export type WaitTerms =
+  /** A replica holds the connection, and keeps all its places in a line by retrying any one of them. */
+  | { readonly replica: string }
+  /** The caller must come back within `pollWithinMs`; `request` is kept for whichever replica it reaches. */
+  | { readonly pollWithinMs: number; readonly request: string };
+
+export interface AdmitCall {
+  readonly account: string;
+  readonly id: string;
+  /** The account version that the checks were made from; `''` for an account that is not stored. */
+  readonly version: string;
+  /** The call is also stale if this key hash has been registered. Only for the key's own {@link unregisteredAccount}. */
+  readonly unregisteredKey?: string | undefined;
+  readonly checks: readonly Check[];
+  /** Answer with readings only: take nothing and join no line. */
+  readonly peek?: boolean | undefined;
+  /** Money to hold. */
+  readonly wallet?: { readonly amount: Micros; readonly endpoint: string } | undefined;
+  /** Present when the request holds something. */
+  readonly lease?: LeaseTerms | undefined;
+  /** Without `lease`: keep a receipt, so that the id can be repeated or cancelled. */
+  readonly receipt?: boolean | undefined;
+  readonly wait?: WaitTerms | undefined;
+}
+
+export interface Gauge {
+  readonly used: number;
+  /** When the oldest use leaves the window; 0 when there is none. */
+  readonly resetAt: number;
+  readonly queued: number;
+}
+
+/** Why one check has no room. */
+export type Obstacle = { readonly check: number } & (
+  | { readonly kind: 'window'; readonly roomAt: number; readonly onlyHolds: boolean }
+  /** `turn` slots must be freed first; `heldSince` is the start of the holder that is expected to free the last. */
+  | { readonly kind: 'slots' | 'queue_full' | 'queue_timeout'; readonly turn: number; readonly heldSince: number }
+);
+
+export interface Shortfall {
+  /** What the endpoint may spend, before holds. */
+  readonly balance: Micros;
+  readonly onlyHolds: boolean;
+}
+
+export interface Place {
+  readonly check: number;
+  /** 1 is next. */
+  readonly position: number;
+  /** When it first joined a line. */
+  readonly since: number;
+  readonly turn: number;
+  readonly heldSince: number;
+}
+
+export interface AdmitResult {
+  readonly status: 'admitted' | 'refused' | 'waiting' | 'peeked' | 'stale';
+  readonly now: number;
+  /** One for each check, after the decision. Empty when stale. */
+  readonly gauges: readonly Gauge[];
+  /** Shadow checks are listed too, whatever the status. */
+  readonly obstacles: readonly Obstacle[];
+  readonly shortfall?: Shortfall | undefined;
+  readonly place?: Place | undefined;
+  /** The id had been admitted before, and nothing was taken now: its lease is still open, or is over. */
+  readonly repeated?: 'open' | 'over' | undefined;
+  /** The id had a place in line when the call came. */
+  readonly resumed?: boolean | undefined;
+}
+
+export interface LeaseRef {
+  readonly account: string;
+  readonly id: string;
+}
+
+/**
+ * `detached` is a job or session that goes on without its request. `expired` has been charged its estimate,
+ * and one settle may still correct that. `settled` is final, and is forgotten after a while.
+ */
+export type LeaseState = 'waiting' | 'running' | 'detached' | 'expired' | 'settled';
+
+export interface LeaseView extends LeaseRef {
+  readonly state: LeaseState;
+  readonly labels?: LeaseLabels | undefined;
+  /** When it was admitted, or joined the line. */
+  readonly since: number;
+  /** When it ends unless it is renewed. */
+  readonly expiresAt: number;
+  /** When it ends whatever happens. */
+  readonly deadline: number;
+  readonly connected: boolean;
+  /** A polling waiter's {@link WaitTerms} `request`. */
+  readonly request?: string | undefined;
+}
+
+/** What one transition added to an account's totals. A correction can be negative. */
+export interface Charge extends LeaseRef {
+  readonly labels: LeaseLabels;
+  readonly tokens: number;
+  readonly cost: Micros;
+  readonly estimated: boolean;
+  readonly expired: boolean;
+}
+
+export type Connection =
+  | { readonly status: 'connected'; readonly lease: LeaseView }
+  | { readonly status: 'in_use' | 'unknown' };
+
+/** Windows, slots, lines and leases. Every method is atomic, and safe to repeat. */
+export interface LeaseStore {
+  admit(call: AdmitCall): Promise<AdmitResult>;
+  /** Extends an open lease; a session's first renewal is its connection. Undefined for an unknown lease. */
+  renew(lease: LeaseRef): Promise<LeaseView | undefined>;
+  /** Undefined when nothing changed: the lease is unknown, settled or only waiting (which ends its wait). */
+  settle(lease: LeaseRef, outcome: Outcome): Promise<Charge | undefined>;
+  /** Takes back an admission that nobody used, its request count too, or gives up a place in line. */
+  cancel(lease: LeaseRef): Promise<void>;
+  /** Connects to a session, once. The same `connection` may repeat the call. */
+  connect(lease: LeaseRef, secretHash: string, connection: string): Promise<Connection>;
+  inspect(lease: LeaseRef): Promise<LeaseView | undefined>;
+  /** An account's waiting, running and detached leases, oldest first. */
+  openLeases(account: string, most: number): Promise<LeaseView[]>;
+  /** Ends every lease that is due, in any account. */
+  sweep(): Promise<Charge[]>;
+  /** Empties an account's windows. Slots and money stay. */
+  resetWindows(account: string): Promise<void>;
+}
+
+export interface Credit {
+  readonly id: string;
+  /** A refund takes back from purchases. Amounts are positive. */
+  readonly kind: 'purchase' | 'grant' | 'refund';
+  readonly amount: Micros;
+  /** For a grant: the only endpoints that it pays for. */
+  readonly endpoints?: readonly string[] | undefined;
+}
+
+export interface LedgerEntry extends Credit {
+  readonly at: number;
+}
+
+/** Money that pays for the same endpoints. */
+export interface Pot {
+  /** `paid`, `grant` (any endpoint), or `grant:` and the endpoints, sorted and joined by commas. */
+  readonly name: string;
+  readonly balance: Micros;
+  readonly held: Micros;
+}
+
+export interface Wallet {
+  /** Purchases less refunds. */
+  readonly purchased: Micros;
+  readonly granted: Micros;
+  readonly charged: Micros;
+  /** Sorted by name. Their balances add up to purchased + granted - charged. */
+  readonly pots: readonly Pot[];
+}
+
+export interface StoredAccount {
+  /** Changes with every write and credit. `''` when nothing is stored. */
+  readonly version: string;
+  /** The settings and keys as JSON, which the store does not read. */
+  readonly record: string | undefined;
+  readonly wallet: Wallet;
+  readonly hasSignupGrant: boolean;
+}
+
+export interface Page<Item> {
+  readonly items: Item[];
+  /** Pass it as `after` for the next page. */
+  readonly next: string | undefined;
+}
+
+/** Accounts and their money. */
+export interface AccountStore {
+  readAccount(account: string): Promise<StoredAccount>;
+  /** False, with nothing written, unless the account is still at `version`. */
+  writeAccount(account: string, version: string, record: string): Promise<boolean>;
+  /** Removes the record, the wallet and the ledger. */
+  deleteAccount(account: string): Promise<void>;
+  /** In the byte order of their ids. */
+  listAccounts(after: string | undefined, most: number): Promise<Page<string>>;
+  /** Applies a credit once per id. `entry` is what the ledger holds under that id. */
+  credit(account: string, credit: Credit): Promise<{ readonly applied: boolean; readonly entry: LedgerEntry }>;
+  /** Oldest first. */
+  listCredits(account: string, after: string | undefined, most: number): Promise<Page<LedgerEntry>>;
+  /** Loads exported money into an account that has none. False, with nothing written, if it has some. */
+  restoreMoney(account: string, wallet: Wallet, ledger: readonly LedgerEntry[]): Promise<boolean>;
+}
+
+/** `keys` maps a key's hash to its account; `payments` are Stripe's; `pools` says which are down. */
+export type Collection = 'keys' | 'payments' | 'pools';
+
+/** Small values outside any account. */
+export interface RecordStore {
+  readRecord(collection: Collection, id: string): Promise<string | undefined>;
+  /** Compare and set. Undefined means absent. True also when the value already is `next`. */
+  swapRecord(collection: Collection, id: string, expected: string | undefined, next: string | undefined): Promise<boolean>;
+  /** Every record, in no order; one that is rewritten meanwhile may come twice. */
+  scanRecords(collection: Collection): AsyncIterable<readonly [id: string, value: string]>;
+}
+
+/** Messages between replicas. Delivery is best effort, and includes the sender. */
+export interface Bus {
+  publish(topic: string, message: string): Promise<void>;
+  subscribe(topic: string, listener: (message: string) => void): Promise<void>;
+}
+
+export interface Store extends LeaseStore, AccountStore, RecordStore, Bus {
+  /** The store's time, as near as this process knows it. */
+  now(): number;
+  /** Resolves once the store answers. */
+  ping(): Promise<void>;
+  close(): Promise<void>;
+}
