@@ -1,0 +1,125 @@
+/**
+ * The names that Envoy's filters and the service share. One request makes up to three kinds of call:
+ *
+ * 1. Admit: an ext_authz Check or, at the descriptor door, a ShouldRateLimit without a `lease` entry.
+ *    Every answer, refusals too, carries `answerMetadata(...)` as its `dynamic_metadata`.
+ * 2. Heartbeat: a StreamAccessLogs entry for each running request. The lease is at
+ *    `common_properties.metadata.filter_metadata[NAMESPACE].fields[LEASE_KEY]`, for one of `LEASE_NAMESPACES`.
+ * 3. Settle: a ShouldRateLimit in `DOMAIN` whose one descriptor has a `lease` entry, `request_id`, and whichever
+ *    of `TAP_ENTRIES` the tap found. `outcomeFromTap` reads them. Envoy ignores the reply, and may send it twice.
+ */
+
+/** Envoy overwrites this with an id that no client can choose. A retried Check repeats it. Never remove it. */
+export const REQUEST_ID_HEADER = 'x-tiergate-request';
+
+/** Set on the admitted request, for the upstream. */
+export const UPSTREAM_HEADERS = {
+  lease: 'x-tiergate-lease',
+  account: 'x-tiergate-account',
+  tier: 'x-tiergate-tier',
+  pool: 'x-tiergate-pool',
+  /** The endpoint's `maxDuration`; Envoy cuts the request then. */
+  maxDurationMs: 'x-envoy-upstream-stream-duration-ms',
+} as const;
+
+/** Removed from every admitted request, so that the tap can read the response. */
+export const HEADERS_TO_REMOVE: readonly string[] = ['accept-encoding'];
+
+/** Set on the response to a request that opened a session. */
+export const SESSION_HEADER = 'x-tiergate-session';
+
+/**
+ * gRPC metadata on an admit call: the milliseconds between heartbeats. When it is absent nothing will renew the
+ * lease, which must then last `maxDuration`.
+ */
+export const HEARTBEAT_METADATA = 'x-tiergate-heartbeat-ms';
+
+/** Where Envoy files an answer's dynamic metadata, by door. */
+export const CHECK_NAMESPACE = 'envoy.filters.http.ext_authz';
+export const DESCRIPTOR_NAMESPACE = 'envoy.filters.http.ratelimit';
+export const LEASE_NAMESPACES: readonly string[] = [CHECK_NAMESPACE, DESCRIPTOR_NAMESPACE];
+
+/** In a Check's `metadata_context`: verified claims, under `payload` (Istio) or the provider's name. */
+export const JWT_NAMESPACE = 'envoy.filters.http.jwt_authn';
+
+/** Where the tap leaves its findings, under the keys in `TAP_ENTRIES`. */
+export const TAP_NAMESPACE = 'tiergate.tap';
+
+export const LEASE_KEY = 'lease';
+
+/**
+ * Stands for the lease until an answer arrives. A settle that carries it means that the client left first: undo
+ * whatever any replica has granted, or is about to grant, to its `request_id`. A heartbeat that carries it is of a
+ * request still in line, and means nothing.
+ */
+export const UNANSWERED = 'unanswered';
+
+/** The RateLimitService domain of both the descriptor door and settle calls. */
+export const DOMAIN = 'tiergate';
+
+/** The service that Envoy names in gRPC health checks: the server as a whole. NOT_SERVING takes a replica out. */
+export const HEALTH_SERVICE = '';
+
+/** Descriptor keys. The generated filters send `user` and `pool`; `account` and `sub_pool` are their synonyms. */
+export const ENTRY = {
+  lease: 'lease',
+  requestId: 'request_id',
+  user: 'user',
+  account: 'account',
+  key: 'key',
+  tier: 'tier',
+  endpoint: 'endpoint',
+  model: 'model',
+  modality: 'modality',
+  pool: 'pool',
+  subPool: 'sub_pool',
+  /**
+   * To admit: its descriptor's `hits_addend` is the estimate, and its value means nothing. To settle: its value is
+   * the real total.
+   */
+  tokens: 'tokens',
+} as const;
+
+/** The tap's findings, as entries of the settle descriptor. Any may be absent. */
+export const TAP_ENTRIES = {
+  /** The response's status; absent when the client left before there was one. */
+  status: 'status',
+  /** How much of what kind of body went by. */
+  body: 'body',
+  firstUsage: 'first_usage',
+  lastUsage: 'last_usage',
+  /** The upstream's `x-tiergate-tokens` and `x-tiergate-cost`. */
+  tokens: ENTRY.tokens,
+  cost: 'cost',
+} as const;
+
+/** What the client gets in place of an upstream's 429: `responder.upstreamRefusal(report)`. */
+export interface RefusalTemplate {
+  readonly status: number;
+  readonly headers: readonly (readonly [string, string])[];
+  readonly body: string;
+}
+
+export interface AnswerFacts {
+  /** Undefined for a refusal and for a request that holds nothing; Envoy then makes no settle call. */
+  readonly lease?: string | undefined;
+  /** For admitted requests only. Without it the tap leaves a 429 as it is, which our own refusals rely on. */
+  readonly upstreamRefusal?: RefusalTemplate | undefined;
+  /** The text that stands for the seconds in `upstreamRefusal`: `RETRY_AFTER_HOLE`. */
+  readonly hole?: string | undefined;
+}
+
+/** A `google.protobuf.Struct` of strings. protobufjs spells `stringValue` so even with `keepCase`. */
+export interface StringStruct {
+  readonly fields: Record<string, { readonly stringValue: string }>;
+}
+
+/** The `dynamic_metadata` of an answer at either door. */
+export function answerMetadata({ lease = '', upstreamRefusal, hole = '' }: AnswerFacts = {}): StringStruct {
+  if (!upstreamRefusal) return { fields: { lease: { stringValue: lease } } };
+  // One string is cheaper to encode than a nested struct, and nearly every request throws it away.
+  let packed = `${hole}\n${upstreamRefusal.status}\n`;
+  for (const [name, value] of upstreamRefusal.headers) packed += `${name}:${value}\n`;
+  packed += `\n${upstreamRefusal.body}`;
+  return { fields: { lease: { stringValue: lease }, upstream_refusal: { stringValue: packed } } };
+}
