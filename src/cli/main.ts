@@ -1,0 +1,28 @@
+#!/usr/bin/env node
+import { readFileSync } from 'node:fs';
+import { Command } from 'commander';
+import { messageOf } from '../log.ts';
+import { demoCommand } from './demo.ts';
+import { envoyCommand } from './envoy.ts';
+import { serveCommand } from './serve.ts';
+import { validateCommand } from './validate.ts';
+
+const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
+
+const program = new Command('tiergate')
+  .description(description)
+  .version(version)
+  .addHelpText(
+    'after',
+    '\nEvery flag is also a variable: --redis-prefix is TIERGATE_REDIS_PREFIX. New here? Run "tiergate demo".',
+  );
+for (const command of [serveCommand(), envoyCommand(), validateCommand(), demoCommand()]) {
+  program.addCommand(command.showHelpAfterError(`Run "tiergate ${command.name()} --help" for its options.`));
+}
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  console.error(messageOf(error));
+  process.exitCode = 1;
+}

@@ -1,0 +1,82 @@
+import { Command, InvalidArgumentError } from 'commander';
+import { createLogger, LOG_FORMATS, LOG_LEVELS, type Logger, type LogOptions, messageOf } from '../log.ts';
+import { parseDuration } from '../policy/values.ts';
+import type { Service } from '../service.ts';
+import { option } from './options.ts';
+
+interface ServeFlags {
+  readonly policy: string;
+  readonly redis?: string;
+  readonly redisPrefix?: string;
+  readonly grpc: string;
+  readonly http: string;
+  readonly ephemeral?: boolean;
+  readonly drain?: number;
+  readonly logLevel: LogOptions['level'];
+  readonly logFormat: LogOptions['format'];
+}
+
+const EXAMPLES = `
+Examples:
+  tiergate serve --policy policy.yaml
+  tiergate serve --policy policy.yaml --redis redis://127.0.0.1:6379 --grpc 0.0.0.0:8081 --http 0.0.0.0:8080
+
+The gRPC listener trusts its callers: let only Envoy reach it. "tiergate envoy" prints Envoy's side.
+Give a Redis URL with a password as TIERGATE_REDIS, since other users can read a command line.`;
+
+export function serveCommand(): Command {
+  return new Command('serve')
+    .summary('run the service')
+    .description('Run the service that Envoy asks about each request. Edits to the policy apply without a restart.')
+    .addOption(option('--policy <file>', 'the policy to enforce').makeOptionMandatory())
+    .addOption(option('--redis <url>', 'share counters through this Redis; without it they are kept in memory'))
+    .addOption(option('--redis-prefix <text>', 'what every Redis key starts with'))
+    .addOption(option('--grpc <address>', 'HOST:PORT or unix:PATH for Envoy to call').default('127.0.0.1:8081'))
+    .addOption(option('--http <address>', 'HOST:PORT or unix:PATH for /healthz and /readyz').default('127.0.0.1:8080'))
+    .addOption(option('--ephemeral', 'allow a wallet on the memory store, which forgets balances on exit'))
+    .addOption(
+      option('--drain <duration>', 'on SIGTERM, fail health checks but serve for this long, such as 5s').argParser(
+        parseDrain,
+      ),
+    )
+    .addOption(option('--log-level <level>', 'the least that is logged').choices(LOG_LEVELS).default('info'))
+    .addOption(
+      option('--log-format <format>', 'auto is pretty on a terminal and json elsewhere')
+        .choices(LOG_FORMATS)
+        .default('auto'),
+    )
+    .addHelpText('after', EXAMPLES)
+    .action(serve);
+}
+
+async function serve({ policy, drain, logLevel, logFormat, ...rest }: ServeFlags): Promise<void> {
+  const log = createLogger({ level: logLevel, format: logFormat });
+  // Loaded here, so that the other commands start without gRPC, fastify and Redis.
+  const [{ startService }, grpc] = await Promise.all([import('../service.ts'), import('@grpc/grpc-js')]);
+  grpc.setLogger({ error: (...parts: unknown[]) => log.debug(parts.join(' ')) });
+  const service = await startService({ ...rest, policyFile: policy, drainMs: drain, log });
+  process.on('unhandledRejection', (err) => log.error({ err }, 'an error was not handled'));
+  stopOnSignal(service, log);
+}
+
+function stopOnSignal(service: Service, log: Logger): void {
+  let stopping = false;
+  const stop = async (signal: NodeJS.Signals): Promise<void> => {
+    // A launcher such as npx passes on the signal that its process group has already had.
+    if (stopping) return;
+    stopping = true;
+    log.info({ signal }, 'stopping');
+    await service.close();
+    log.info('stopped');
+    process.exit(0);
+  };
+  process.on('SIGTERM', stop).on('SIGINT', stop);
+}
+
+function parseDrain(text: string): number {
+  try {
+    return /^0s?$/.test(text) ? 0 : parseDuration(text);
+  } catch (error) {
+    throw new InvalidArgumentError(messageOf(error));
+  }
+}

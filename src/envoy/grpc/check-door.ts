@@ -1,0 +1,113 @@
+import { randomUUID } from 'node:crypto';
+import { type Decision, type Refusal, refuseEarly, type Waiting } from '../../limiter/decision.ts';
+import type { Policy } from '../../policy/types.ts';
+import { readRequest } from '../../request/read-request.ts';
+import { responderFor } from '../../responses/responder.ts';
+import { REQUEST_ID_HEADER } from '../names.ts';
+import { httpRequestOf } from './check-request.ts';
+import { forward, type LimitedReading, PASS, replyDirectly } from './check-response.ts';
+import { type Call, type DoorContext, hasHeartbeats, MAX_REQUEST_ID_LENGTH, UNDECIDED } from './context.ts';
+import type { CheckRequest, CheckResponse } from './messages.ts';
+
+const USABLE_ID = new RegExp(`^[\\w.:-]{1,${MAX_REQUEST_ID_LENGTH}}$`);
+const NOT_HTTP: Refusal = { code: 'invalid_request', message: 'The ext_authz Check describes no HTTP request.' };
+const UNKNOWN_SESSION: Refusal = { code: 'invalid_session', message: 'The session token is not valid.' };
+
+/** One Check, under the policy that was in force when it came. */
+interface Visit {
+  readonly call: Call<CheckRequest>;
+  readonly policy: Policy;
+  /** Envoy's own id for the request, which its settle repeats. */
+  readonly id: string;
+  /** The id in Envoy's access logs. A client may have chosen it, so it is only shown. */
+  readonly requestId: string;
+}
+
+/** Envoy's ext_authz: admits a request, holds it in line, or refuses it. */
+export class CheckDoor {
+  readonly #context: DoorContext;
+  readonly #waiters = new Set<Waiting>();
+
+  constructor(context: DoorContext) {
+    this.#context = context;
+    context.closing.addEventListener('abort', () => {
+      for (const waiter of this.#waiters) waiter.leave();
+    });
+  }
+
+  async check(call: Call<CheckRequest>): Promise<CheckResponse> {
+    const policy = this.#context.policy();
+    try {
+      return await this.#route(call, policy);
+    } catch (err) {
+      this.#context.log.error({ err }, 'a Check failed, and its request was refused');
+      return refuse({ policy, requestId: randomUUID() }, UNDECIDED);
+    }
+  }
+
+  #route(call: Call<CheckRequest>, policy: Policy): CheckResponse | Promise<CheckResponse> {
+    const http = httpRequestOf(call.request);
+    const id = usableId(http?.headers.get(REQUEST_ID_HEADER)) ?? randomUUID();
+    const visit: Visit = { call, policy, id, requestId: usableId(http?.headers.get('x-request-id')) ?? id };
+    if (!http) return refuse(visit, NOT_HTTP);
+    const reading = readRequest(policy, http);
+    switch (reading.kind) {
+      case 'public':
+        return PASS;
+      case 'refused':
+        return refuse(visit, reading.refusal);
+      case 'session':
+        return refuse(visit, UNKNOWN_SESSION);
+      case 'limited':
+        return this.#admit(visit, reading);
+    }
+  }
+
+  async #admit(visit: Visit, { caller, work, upgrade, strip }: LimitedReading): Promise<CheckResponse> {
+    const { limiter, grants } = this.#context;
+    const { call, policy, id, requestId } = visit;
+    const answer = await limiter.admit({
+      id,
+      repeatable: false,
+      requestId,
+      caller,
+      work,
+      wait: 'here',
+      heartbeats: hasHeartbeats(call, policy),
+      connects: upgrade,
+    });
+    const decision = answer.outcome === 'waiting' ? await this.#waitInLine(visit, answer) : answer;
+    const responder = responderFor(policy);
+    if (decision.outcome === 'queued') throw new Error('the limiter gave a Check a place that is kept by polling');
+    if (decision.outcome === 'refused') return replyDirectly(responder.refusal(decision));
+    if (decision.lease && (call.cancelled || !grants.keep(id, decision.lease))) {
+      await grants.undo(decision.lease);
+      return refuse(visit, UNDECIDED);
+    }
+    return forward(decision, strip, responder);
+  }
+
+  async #waitInLine({ call, requestId }: Visit, waiting: Waiting): Promise<Decision> {
+    const { closing } = this.#context;
+    const leave = (): void => waiting.leave();
+    this.#waiters.add(waiting);
+    call.once('cancelled', leave);
+    try {
+      if (call.cancelled || closing.aborted) leave();
+      const decision = await waiting.turn;
+      return closing.aborted && decision.outcome === 'refused' ? refuseEarly(requestId, UNDECIDED) : decision;
+    } finally {
+      // grpc-js also emits `cancelled` after a normal answer, when leaving would undo the grant.
+      call.off('cancelled', leave);
+      this.#waiters.delete(waiting);
+    }
+  }
+}
+
+function usableId(id: string | undefined): string | undefined {
+  return id !== undefined && USABLE_ID.test(id) ? id : undefined;
+}
+
+function refuse({ policy, requestId }: Pick<Visit, 'policy' | 'requestId'>, refusal: Refusal): CheckResponse {
+  return replyDirectly(responderFor(policy).refusal(refuseEarly(requestId, refusal)));
+}

@@ -1,0 +1,57 @@
+import { status } from '@grpc/grpc-js';
+import type { Admitted } from '../../limiter/decision.ts';
+import type { RequestReading } from '../../request/read-request.ts';
+import { RETRY_AFTER_HOLE, type Responder } from '../../responses/responder.ts';
+import { answerMetadata, HEADERS_TO_REMOVE, type RefusalTemplate, SESSION_HEADER, UPSTREAM_HEADERS } from '../names.ts';
+import type { CheckResponse, HeaderValueOption } from './messages.ts';
+import { upstreamHeaders } from './upstream-headers.ts';
+
+export type LimitedReading = Extract<RequestReading, { kind: 'limited' }>;
+
+const OVERWRITE_IF_EXISTS_OR_ADD = 2;
+const OK = { code: status.OK };
+const DENIED = { code: status.PERMISSION_DENIED };
+const NOTHING_HELD = answerMetadata();
+const { lease, account, tier, pool } = UPSTREAM_HEADERS;
+
+/** Lets a request to a public endpoint through. */
+export const PASS: CheckResponse = {
+  status: OK,
+  okResponse: { headersToRemove: [lease, account, tier, pool] },
+  dynamicMetadata: NOTHING_HELD,
+};
+
+/** Has Envoy answer the client itself, with any status. */
+export function replyDirectly(reply: RefusalTemplate): CheckResponse {
+  return {
+    status: DENIED,
+    deniedResponse: { status: { code: reply.status }, headers: reply.headers.map(overwriting), body: reply.body },
+    dynamicMetadata: NOTHING_HELD,
+  };
+}
+
+export function forward(admitted: Admitted, strip: LimitedReading['strip'], responder: Responder): CheckResponse {
+  const headersToRemove = [...HEADERS_TO_REMOVE, ...strip.headers];
+  if (!admitted.lease) headersToRemove.push(lease);
+  if (!admitted.pool) headersToRemove.push(pool);
+  const responseHeadersToAdd = responder.headers(admitted).map(overwriting);
+  if (admitted.sessionToken) responseHeadersToAdd.push(overwriting([SESSION_HEADER, admitted.sessionToken]));
+  return {
+    status: OK,
+    okResponse: {
+      headers: [...upstreamHeaders(admitted), ...strip.setHeaders].map(overwriting),
+      headersToRemove,
+      responseHeadersToAdd,
+      queryParametersToRemove: strip.queryParameters,
+    },
+    dynamicMetadata: answerMetadata({
+      lease: admitted.lease,
+      upstreamRefusal: responder.upstreamRefusal(admitted),
+      hole: RETRY_AFTER_HOLE,
+    }),
+  };
+}
+
+function overwriting([key, value]: readonly [string, string]): HeaderValueOption {
+  return { header: { key, value }, appendAction: OVERWRITE_IF_EXISTS_OR_ADD };
+}

@@ -1,0 +1,41 @@
+import type { Metadata } from '@grpc/grpc-js';
+import type { Refusal } from '../../limiter/decision.ts';
+import type { Limiter } from '../../limiter/limiter.ts';
+import type { Logger } from '../../log.ts';
+import type { Policy } from '../../policy/types.ts';
+import { HEARTBEAT_METADATA } from '../names.ts';
+import type { RecentGrants } from './recent-grants.ts';
+
+/** What the gRPC services work with. */
+export interface DoorContext {
+  readonly limiter: Limiter;
+  readonly grants: RecentGrants;
+  readonly log: Logger;
+  /** Aborted when the replica starts to shut down. */
+  readonly closing: AbortSignal;
+  policy(): Policy;
+}
+
+/** The part of a unary gRPC call that the doors use. */
+export interface Call<Request> {
+  readonly request: Request;
+  readonly metadata: Metadata;
+  readonly cancelled: boolean;
+  once(event: 'cancelled', listener: () => void): unknown;
+  off(event: 'cancelled', listener: () => void): unknown;
+}
+
+export const MAX_REQUEST_ID_LENGTH = 128;
+
+/** A door's own fault is a refusal rather than a gRPC error, on which Envoy may let the request pass. */
+export const UNDECIDED: Refusal = {
+  code: 'limiter_unavailable',
+  message: 'The rate limiter could not decide on this request. Please try again.',
+  retryAfter: 1,
+};
+
+/** Heartbeats that come no more often than the lease period would let a running request's lease end. */
+export function hasHeartbeats(call: Call<unknown>, policy: Policy): boolean {
+  const everyMs = Number(call.metadata.get(HEARTBEAT_METADATA)[0]);
+  return everyMs > 0 && everyMs < policy.leasePeriodMs;
+}

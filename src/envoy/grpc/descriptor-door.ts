@@ -1,0 +1,62 @@
+import { randomUUID } from 'node:crypto';
+import { type Decision, refuseEarly } from '../../limiter/decision.ts';
+import type { Policy } from '../../policy/types.ts';
+import { responderFor } from '../../responses/responder.ts';
+import { answerMetadata } from '../names.ts';
+import { type Call, type DoorContext, hasHeartbeats, UNDECIDED } from './context.ts';
+import { type DescriptorReading, readDescriptors } from './descriptor-facts.ts';
+import { descriptorResponse, plainOk } from './descriptor-response.ts';
+import type { RateLimitRequest, RateLimitResponse } from './messages.ts';
+import { isSettle, settle } from './settle.ts';
+
+/** The RateLimitService in tiergate's own domain: admits by descriptors, and takes both doors' settles. */
+export class DescriptorDoor {
+  readonly #context: DoorContext;
+
+  constructor(context: DoorContext) {
+    this.#context = context;
+  }
+
+  async shouldRateLimit(call: Call<RateLimitRequest>): Promise<RateLimitResponse> {
+    const { descriptors = [] } = call.request;
+    if (isSettle(descriptors)) {
+      await settle(descriptors, this.#context);
+      return plainOk(descriptors);
+    }
+    const policy = this.#context.policy();
+    const responder = responderFor(policy);
+    try {
+      const reading = readDescriptors(policy, call.request);
+      if (reading.kind === 'public') return { ...plainOk(descriptors), dynamicMetadata: answerMetadata() };
+      const decision =
+        reading.kind === 'refused'
+          ? refuseEarly(randomUUID(), reading.refusal)
+          : await this.#admit(call, policy, reading);
+      return descriptorResponse(descriptors, decision, responder);
+    } catch (err) {
+      this.#context.log.error({ err }, 'a rate limit call failed, and its request was refused');
+      return descriptorResponse(descriptors, refuseEarly(randomUUID(), UNDECIDED), responder);
+    }
+  }
+
+  async #admit(
+    call: Call<RateLimitRequest>,
+    policy: Policy,
+    { caller, work, id: givenId }: Extract<DescriptorReading, { kind: 'limited' }>,
+  ): Promise<Decision> {
+    const { limiter, grants } = this.#context;
+    const id = givenId ?? randomUUID();
+    const repeatable = givenId !== undefined;
+    const heartbeats = hasHeartbeats(call, policy);
+    const decision = await limiter.admit({ id, repeatable, caller, work, wait: 'never', heartbeats });
+    if (decision.outcome === 'waiting' || decision.outcome === 'queued') {
+      throw new Error('the limiter put a request in line that does not wait');
+    }
+    if (decision.outcome === 'refused' || !decision.lease) return decision;
+    // A cancelled call with an id may be under way again elsewhere, and that one needs the lease.
+    const wanted = repeatable ? grants.keep(id, decision.lease) : !call.cancelled;
+    if (wanted) return decision;
+    await grants.undo(decision.lease);
+    return refuseEarly(id, UNDECIDED);
+  }
+}

@@ -1,0 +1,31 @@
+import { randomUUID } from 'node:crypto';
+import { refuseEarly } from '../../limiter/decision.ts';
+import { responderFor } from '../../responses/responder.ts';
+import { DOMAIN } from '../names.ts';
+import type { Call, DoorContext } from './context.ts';
+import { DescriptorDoor } from './descriptor-door.ts';
+import { quoted } from './descriptor-facts.ts';
+import { descriptorResponse } from './descriptor-response.ts';
+import type { RateLimitRequest, RateLimitResponse } from './messages.ts';
+
+export interface DomainHandler {
+  shouldRateLimit(call: Call<RateLimitRequest>): Promise<RateLimitResponse>;
+}
+
+/** Finds who serves a RateLimitService domain other than tiergate's own. */
+export type OtherDomains = (domain: string) => DomainHandler | undefined;
+
+/** Passes each call to its domain's handler. An unknown domain is refused: Envoy may fail open on an error. */
+export function routeByDomain(context: DoorContext, otherDomains?: OtherDomains): DomainHandler {
+  const own = new DescriptorDoor(context);
+  return {
+    async shouldRateLimit(call: Call<RateLimitRequest>): Promise<RateLimitResponse> {
+      const { domain = '', descriptors = [] } = call.request;
+      const handler = domain === DOMAIN ? own : otherDomains?.(domain);
+      if (handler) return handler.shouldRateLimit(call);
+      const message = `The rate limit domain ${quoted(domain)} is unknown. The policy is served as "${DOMAIN}".`;
+      const refused = refuseEarly(randomUUID(), { code: 'invalid_request', message });
+      return descriptorResponse(descriptors, refused, responderFor(context.policy()));
+    },
+  };
+}

@@ -1,0 +1,95 @@
+import { setMaxListeners } from 'node:events';
+import { promisify } from 'node:util';
+import { type handleUnaryCall, Server, ServerCredentials, status } from '@grpc/grpc-js';
+import type { Limiter } from '../../limiter/limiter.ts';
+import { freeStaleSocket, type ListenAddress } from '../../listen-address.ts';
+import { type Logger, messageOf } from '../../log.ts';
+import type { Policy } from '../../policy/types.ts';
+import type { Bus } from '../../store/types.ts';
+import { within } from '../../within.ts';
+import { CheckDoor } from './check-door.ts';
+import type { Call, DoorContext } from './context.ts';
+import { type OtherDomains, routeByDomain } from './domains.ts';
+import { healthService } from './health.ts';
+import { heartbeatHandler } from './heartbeats.ts';
+import { serviceDefinition } from './protos.ts';
+import { RecentGrants } from './recent-grants.ts';
+
+/** A Check carries the request's whole body. */
+const MAX_MESSAGE_BYTES = 128 * 1024 * 1024;
+/** Node's own 10 MB for a connection would make it refuse other calls while one upload is on its way. */
+const SESSION_MEMORY_MB = 1024 * 1024;
+const FINISH_CALLS_MS = 5000;
+
+export interface GrpcServerOptions {
+  readonly address: ListenAddress;
+  readonly limiter: Limiter;
+  readonly bus: Bus;
+  readonly log: Logger;
+  /** Once aborted, health checks fail while calls are still served. */
+  readonly draining: AbortSignal;
+  readonly otherDomains?: OtherDomains | undefined;
+  policy(): Policy;
+}
+
+export interface GrpcServer {
+  /** 0 on a Unix socket. */
+  readonly port: number;
+  /** Refuses those in line, and lets other calls finish. */
+  close(): Promise<void>;
+}
+
+export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcServer> {
+  const { address, limiter, bus, log, draining, policy } = options;
+  const closer = new AbortController();
+  const closing = closer.signal;
+  // Every open stream listens to these.
+  setMaxListeners(0, closing, draining);
+  const grants = new RecentGrants({ limiter, bus, log });
+  await grants.start();
+  const context: DoorContext = { limiter, grants, log, closing, policy };
+  const checkDoor = new CheckDoor(context);
+  const domains = routeByDomain(context, options.otherDomains);
+
+  const running = new Set<Promise<void>>();
+  const unary = <Request, Response>(
+    answer: (call: Call<Request>) => Promise<Response>,
+  ): handleUnaryCall<Request, Response> => {
+    return (call, reply) => {
+      const handled: Promise<void> = answer(call)
+        .then((response) => reply(null, response))
+        .catch((err: unknown) => {
+          log.warn({ err, method: call.getPath() }, 'a call failed; Envoy may send it again');
+          reply({ code: status.UNAVAILABLE, details: messageOf(err) });
+        })
+        .finally(() => running.delete(handled));
+      running.add(handled);
+    };
+  };
+
+  const server = new Server({
+    'grpc.enable_channelz': 0,
+    'grpc.max_receive_message_length': MAX_MESSAGE_BYTES,
+    'grpc-node.max_session_memory': SESSION_MEMORY_MB,
+    // Without pings, the waiters of an Envoy whose machine vanished would keep their places.
+    'grpc.keepalive_time_ms': 20_000,
+    'grpc.keepalive_timeout_ms': 20_000,
+  });
+  server.addService(serviceDefinition('authorization'), { Check: unary(checkDoor.check.bind(checkDoor)) });
+  server.addService(serviceDefinition('rateLimit'), { ShouldRateLimit: unary(domains.shouldRateLimit) });
+  server.addService(serviceDefinition('accessLog'), { StreamAccessLogs: heartbeatHandler(context) });
+  server.addService(serviceDefinition('health'), healthService(draining, closing));
+
+  if ('path' in address) await freeStaleSocket(address.path);
+  const port = await promisify(server.bindAsync.bind(server))(address.text, ServerCredentials.createInsecure());
+  return {
+    port: 'path' in address ? 0 : port,
+    async close(): Promise<void> {
+      const stopped = new Promise((resolve) => server.tryShutdown(resolve));
+      closer.abort();
+      // A cancelled call has no stream any more, but may still have a grant to undo.
+      const finished = stopped.then(() => Promise.allSettled(running));
+      if (!(await within(FINISH_CALLS_MS, finished))) server.forceShutdown();
+    },
+  };
+}

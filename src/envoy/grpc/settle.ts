@@ -1,0 +1,33 @@
+import { outcomeFromTap } from '../../usage/outcome.ts';
+import { ENTRY, UNANSWERED } from '../names.ts';
+import { type DoorContext, MAX_REQUEST_ID_LENGTH } from './context.ts';
+import type { Descriptor } from './messages.ts';
+
+/** A call that carries a lease ends a request; any other asks to begin one. */
+export function isSettle(descriptors: readonly Descriptor[]): boolean {
+  return descriptors.some(({ entries }) => entries?.some(({ key }) => key === ENTRY.lease));
+}
+
+/** Ends a request that came through either door. Rejects when the store fails, so that Envoy sends it again. */
+export async function settle(descriptors: readonly Descriptor[], { limiter, grants }: DoorContext): Promise<void> {
+  const entries = entriesOf(descriptors);
+  const lease = entries.get(ENTRY.lease);
+  const requestId = entries.get(ENTRY.requestId);
+  if (lease === UNANSWERED) {
+    if (requestId && requestId.length <= MAX_REQUEST_ID_LENGTH) await grants.abandon(requestId);
+  } else if (lease) {
+    if (requestId) grants.forget(requestId);
+    await limiter.settle(lease, outcomeFromTap(entries));
+  }
+}
+
+function entriesOf(descriptors: readonly Descriptor[]): Map<string, string> {
+  const found = new Map<string, string>();
+  for (const { entries = [], hitsAddend } of descriptors) {
+    for (const { key = '', value = '' } of entries) {
+      const countedByAddend = key === ENTRY.tokens && hitsAddend && !/^\d+$/.test(value);
+      found.set(key, countedByAddend ? String(hitsAddend.value ?? 0) : value);
+    }
+  }
+  return found;
+}

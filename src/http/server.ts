@@ -1,0 +1,43 @@
+import { type FastifyInstance, fastify } from 'fastify';
+import { freeStaleSocket, type ListenAddress } from '../listen-address.ts';
+import type { Policy } from '../policy/types.ts';
+import type { Store } from '../store/types.ts';
+import { within } from '../within.ts';
+
+/** Under the one second that a Kubernetes probe waits by default. */
+const PING_MS = 750;
+
+export interface HttpServerOptions {
+  readonly address: ListenAddress;
+  readonly store: Store;
+  readonly draining: AbortSignal;
+  policy(): Policy;
+}
+
+export interface HttpServer {
+  /** 0 on a Unix socket. */
+  readonly port: number;
+  close(): Promise<void>;
+}
+
+export async function startHttpServer(options: HttpServerOptions): Promise<HttpServer> {
+  const { address } = options;
+  const app = fastify({ forceCloseConnections: true, requestTimeout: 30_000 });
+  addProbes(app, options);
+  if ('path' in address) await freeStaleSocket(address.path);
+  await app.listen('path' in address ? { path: address.path } : { host: address.host, port: address.port });
+  const bound = app.server.address();
+  return { port: typeof bound === 'string' ? 0 : (bound?.port ?? 0), close: () => app.close() };
+}
+
+function addProbes(app: FastifyInstance, { store, draining, policy }: HttpServerOptions): void {
+  app.get('/healthz', () => ({ status: 'ok' }));
+  app.get('/readyz', async (_request, reply) => {
+    const storeIsUp = await within(PING_MS, store.ping());
+    const { hash, onStoreFailure } = policy();
+    // Unless the policy denies without a store, a replica must stay in service through an outage.
+    const canDecide = storeIsUp || onStoreFailure !== 'deny';
+    const status = draining.aborted ? 'draining' : canDecide ? 'ready' : 'unavailable';
+    return reply.code(status === 'ready' ? 200 : 503).send({ status, store: storeIsUp ? 'up' : 'down', policy: hash });
+  });
+}

@@ -1,0 +1,150 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { startGrpcServer } from './envoy/grpc/server.ts';
+import { startHttpServer } from './http/server.ts';
+import { Limiter } from './limiter/limiter.ts';
+import { boundAddress, type ListenAddress, parseListenAddress } from './listen-address.ts';
+import { createLogger, hideCredentials, type Logger, messageOf } from './log.ts';
+import type { Policy } from './policy/types.ts';
+import { watchPolicy } from './policy/watch.ts';
+import { MemoryStore } from './store/memory/memory-store.ts';
+import { openRedisStore } from './store/redis/redis-store.ts';
+import type { Store } from './store/types.ts';
+
+export interface ServiceOptions {
+  readonly policyFile: string;
+  /** `HOST:PORT` or `unix:PATH`. Port 0 picks a free one. */
+  readonly grpc: string;
+  readonly http: string;
+  /** A Redis URL. Without it, everything is kept in memory. */
+  readonly redis?: string | undefined;
+  readonly redisPrefix?: string | undefined;
+  /** Allows a `wallet` on the memory store. */
+  readonly ephemeral?: boolean | undefined;
+  /** How long `close` goes on serving after health checks have begun to fail. Default 0. */
+  readonly drainMs?: number | undefined;
+  readonly clock?: (() => number) | undefined;
+  readonly log?: Logger | undefined;
+}
+
+export interface Service {
+  readonly grpcPort: number;
+  readonly httpPort: number;
+  readonly limiter: Limiter;
+  readonly store: Store;
+  /** The policy in force. */
+  policy(): Policy;
+  close(): Promise<void>;
+}
+
+const WALLET_NEEDS_REDIS =
+  'The policy has a wallet, and the memory store would forget every balance on exit. ' +
+  'Pass --redis URL, or --ephemeral to accept that.';
+
+/** Starts one replica. If any part fails to start, the others are stopped again. */
+export async function startService(options: ServiceOptions): Promise<Service> {
+  const log = options.log ?? createLogger();
+  const stops: (() => unknown)[] = [];
+  let stopped: Promise<void> | undefined;
+  const close = (): Promise<void> => {
+    stopped ??= stopInReverse(stops, log);
+    return stopped;
+  };
+  try {
+    return { ...(await startParts(options, log, stops)), close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+async function startParts(
+  options: ServiceOptions,
+  log: Logger,
+  stops: (() => unknown)[],
+): Promise<Omit<Service, 'close'>> {
+  const grpcAddress = parseListenAddress(options.grpc, 'gRPC');
+  const httpAddress = parseListenAddress(options.http, 'HTTP');
+  const wouldLoseMoney = ({ wallet }: Policy): boolean => Boolean(wallet && !options.redis && !options.ephemeral);
+
+  let limiter: Limiter | undefined;
+  let inForce: Policy;
+  const watcher = await watchPolicy({
+    file: options.policyFile,
+    log,
+    onChange(changed: Policy): void {
+      if (wouldLoseMoney(changed)) {
+        log.error(`${WALLET_NEEDS_REDIS} The last good policy stays in force.`);
+        return;
+      }
+      inForce = changed;
+      limiter?.policyChanged();
+    },
+  });
+  stops.push(() => watcher.close());
+  inForce = watcher.current();
+  if (wouldLoseMoney(inForce)) throw new Error(WALLET_NEEDS_REDIS);
+  const policy = (): Policy => inForce;
+
+  const store = await openStore(options, log);
+  stops.push(() => store.close());
+  limiter = new Limiter({ store, policy, log });
+  stops.push(limiter.close.bind(limiter));
+  await limiter.start();
+
+  const drainer = new AbortController();
+  const shared = { policy, draining: drainer.signal };
+  const http = await startHttpServer({ ...shared, address: httpAddress, store }).catch(
+    cannotListen(httpAddress, 'HTTP'),
+  );
+  stops.push(http.close);
+  const grpc = await startGrpcServer({ ...shared, address: grpcAddress, limiter, bus: store, log }).catch(
+    cannotListen(grpcAddress, 'gRPC'),
+  );
+  stops.push(grpc.close, async () => {
+    drainer.abort();
+    if (options.drainMs) await sleep(options.drainMs);
+  });
+
+  log.info(
+    {
+      grpc: boundAddress(grpcAddress, grpc.port),
+      http: boundAddress(httpAddress, http.port),
+      store: options.redis ? hideCredentials(options.redis) : 'memory',
+      policy: inForce.hash,
+    },
+    'tiergate is serving',
+  );
+  return { grpcPort: grpc.port, httpPort: http.port, limiter, store, policy };
+}
+
+async function openStore({ redis, redisPrefix, clock }: ServiceOptions, log: Logger): Promise<Store> {
+  if (!redis) {
+    log.warn('using the memory store, which forgets everything on exit and is not shared; pass --redis URL for that');
+    return new MemoryStore({ clock });
+  }
+  try {
+    return await openRedisStore({ url: redis, prefix: redisPrefix, clock, log });
+  } catch (error) {
+    throw new Error(`Cannot use Redis at ${hideCredentials(redis)}: ${messageOf(error)}`);
+  }
+}
+
+function cannotListen({ text }: ListenAddress, purpose: string): (error: unknown) => never {
+  return (error) => {
+    const cause = messageOf(error);
+    const reason = cause.includes('EADDRINUSE')
+      ? `the address is in use. Choose another with --${purpose.toLowerCase()}.`
+      : cause;
+    throw new Error(`Cannot serve ${purpose} on ${text}: ${reason}`);
+  };
+}
+
+async function stopInReverse(stops: readonly (() => unknown)[], log: Logger): Promise<void> {
+  for (const stop of stops.toReversed()) {
+    try {
+      await stop();
+    } catch (err) {
+      log.warn({ err }, 'a part of the service did not stop cleanly');
+    }
+  }
+}
