@@ -1,0 +1,126 @@
+import { Command, InvalidArgumentError } from 'commander';
+import { stringify } from 'yaml';
+import { AddressError } from '../envoy/addresses.ts';
+import { envoyBootstrap } from '../envoy/bootstrap.ts';
+import { DEFAULT_CA_FILE, tiergateClusters } from '../envoy/clusters.ts';
+import {
+  DEFAULT_FACT_HEADERS,
+  DEFAULT_FILTER_SETTINGS,
+  DOORS,
+  type Door,
+  type FilterOptions,
+} from '../envoy/filter-settings.ts';
+import { connectionManagerSettings, httpFilters, RESERVED_HEADERS } from '../envoy/filters.ts';
+import { parseDuration, ValueError } from '../policy/values.ts';
+import { option } from './options.ts';
+
+interface EnvoyFlags {
+  readonly listen: string;
+  readonly upstream?: string;
+  readonly upstreamCa: string;
+  readonly tiergate: string;
+  readonly filters?: boolean;
+  readonly door: Door;
+  readonly factHeaders?: FilterOptions['factHeaders'];
+  readonly failOpen?: boolean;
+  readonly maxBody: number;
+  readonly heartbeat: number;
+  readonly admin?: string;
+}
+
+const SIZE_UNITS: Readonly<Record<string, number>> = { '': 1, b: 1, kb: 1e3, kib: 1024, mb: 1e6, mib: 1024 ** 2 };
+const LARGEST_BODY = 1024 ** 3;
+
+const EXAMPLES = `
+Examples:
+  tiergate envoy --upstream http://127.0.0.1:8000 > envoy.yaml && envoy -c envoy.yaml
+  tiergate envoy --listen 0.0.0.0:10000 --upstream https://models.example.com --tiergate 10.0.0.5:8081,10.0.0.6:8081
+  tiergate envoy --filters --tiergate tiergate.internal:8081`;
+
+const PASTE_NOTE = `# Put http_filters after your authentication filters and before the router, merge http_connection_manager
+# into yours, and add the clusters. Give the routes "timeout: 0s", or Envoy cuts each response at 15 s.
+`;
+
+export function envoyCommand(): Command {
+  const { door, maxBodyBytes, heartbeatMs } = DEFAULT_FILTER_SETTINGS;
+  const facts = Object.keys(DEFAULT_FACT_HEADERS).join(', ');
+  return new Command('envoy')
+    .description('print an Envoy configuration that sends requests through tiergate')
+    .addOption(option('--listen <address>', 'where Envoy listens: IP:PORT or unix:/PATH').default('127.0.0.1:10000'))
+    .addOption(option('--upstream <url>', 'the API to protect: http://, https:// or unix:/PATH'))
+    .addOption(option('--upstream-ca <file>', 'authorities trusted for an https upstream').default(DEFAULT_CA_FILE))
+    .addOption(option('--tiergate <addresses>', "the replicas' gRPC addresses, with commas").default('127.0.0.1:8081'))
+    .addOption(option('--filters', 'print only the parts to paste into your own configuration'))
+    .addOption(option('--door <door>', 'read whole requests, or take facts from headers').choices(DOORS).default(door))
+    .addOption(
+      option('--fact-headers <pairs>', `FACT=HEADER,... for descriptors: ${facts}`).argParser(parseFactHeaders),
+    )
+    .addOption(option('--fail-open', 'let requests through while tiergate is unreachable, instead of answering 503'))
+    .addOption(
+      option('--max-body <size>', 'larger requests get 413').argParser(parseSize).default(maxBodyBytes, '32MiB'),
+    )
+    .addOption(
+      option('--heartbeat <duration>', 'how often Envoy renews leases, or "off"')
+        .argParser(parseHeartbeat)
+        .default(heartbeatMs, '10s'),
+    )
+    .addOption(option('--admin <address>', "where Envoy's admin interface listens (default: off)"))
+    .addHelpText('after', EXAMPLES)
+    .action((flags: EnvoyFlags, command: Command): void => {
+      try {
+        process.stdout.write(render(flags));
+      } catch (error) {
+        if (!(error instanceof AddressError)) throw error;
+        command.error(`error: ${error.message}`);
+      }
+    });
+}
+
+function render({ upstream, maxBody, heartbeat, ...flags }: EnvoyFlags): string {
+  const tiergate = flags.tiergate.split(',').map((address) => address.trim());
+  const options = { ...flags, tiergate, maxBodyBytes: maxBody, heartbeatMs: heartbeat };
+  if (flags.filters) {
+    const parts = {
+      http_connection_manager: connectionManagerSettings(options),
+      clusters: tiergateClusters(tiergate, options),
+      http_filters: httpFilters(options),
+    };
+    return PASTE_NOTE + toYaml(parts);
+  }
+  if (upstream === undefined) throw new AddressError('Give --upstream URL, or --filters for the parts alone.');
+  return toYaml(envoyBootstrap({ ...options, upstream }));
+}
+
+function toYaml(config: object): string {
+  return stringify(config, { aliasDuplicateObjects: false, lineWidth: 0, blockQuote: 'literal' });
+}
+
+function parseSize(text: string): number {
+  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?([km]i?b|b)?$/.exec(text.toLowerCase()) ?? [];
+  const bytes = Math.floor(Number(amount) * (SIZE_UNITS[unit] ?? Number.NaN));
+  if (bytes >= 1 && bytes <= LARGEST_BODY) return bytes;
+  throw new InvalidArgumentError('Give a size up to 1024MiB, such as 512KiB or 32MiB.');
+}
+
+function parseHeartbeat(text: string): number {
+  if (text === 'off' || text === '0') return 0;
+  try {
+    return parseDuration(text);
+  } catch (error) {
+    throw error instanceof ValueError ? new InvalidArgumentError(error.message) : error;
+  }
+}
+
+function parseFactHeaders(text: string): FilterOptions['factHeaders'] {
+  const pairs = text.split(',').map((pair): [string, string] => {
+    const [, fact = '', header = ''] = /^(\w+)=([\w-]+)$/.exec(pair.trim().toLowerCase()) ?? [];
+    if (!Object.hasOwn(DEFAULT_FACT_HEADERS, fact)) {
+      const facts = Object.keys(DEFAULT_FACT_HEADERS).join(', ');
+      throw new InvalidArgumentError(`"${pair}" is not FACT=HEADER with one of the facts ${facts}.`);
+    }
+    if (RESERVED_HEADERS.test(header))
+      throw new InvalidArgumentError(`The filters remove ${header}; use another name.`);
+    return [fact, header];
+  });
+  return Object.fromEntries(pairs);
+}

@@ -1,0 +1,61 @@
+import { isIP, isIPv6 } from 'node:net';
+import type { EnvoyConfig } from './config-values.ts';
+
+export type Address = { readonly host: string; readonly port: number } | { readonly path: string };
+
+export interface Upstream {
+  readonly address: Address;
+  readonly tls: boolean;
+  /** The Host header that the upstream expects, where it is known by name or by certificate. */
+  readonly authority?: string | undefined;
+}
+
+/** An address or a combination of them that Envoy could not use. */
+export class AddressError extends Error {}
+
+const HOST_AND_PORT = /^(?:\[([^\]]+)\]|([\w.-]+)):(\d{1,5})$/;
+
+/** Reads `HOST:PORT`, `[IPV6]:PORT` or `unix:PATH`. `role` names the address in errors. */
+export function parseAddress(text: string, role: string): Address {
+  const path = /^unix:(?:\/\/)?([/@].+)$/.exec(text)?.[1];
+  if (path) return { path };
+  const [, bracketed, plain, port] = HOST_AND_PORT.exec(text) ?? [];
+  const host = bracketed !== undefined && isIPv6(bracketed) ? bracketed : plain;
+  if (host === undefined || Number(port) > 65_535) {
+    throw new AddressError(`The ${role} address "${text}" is not HOST:PORT, [IPV6]:PORT or unix:/PATH.`);
+  }
+  return { host, port: Number(port) };
+}
+
+export function parseListenAddress(text: string, role: string): Address {
+  const address = parseAddress(text.replace(/^localhost:/, '127.0.0.1:'), role);
+  if (needsDns(address)) {
+    throw new AddressError(`The ${role} address "${text}" needs an IP address, such as 127.0.0.1 or 0.0.0.0.`);
+  }
+  return address;
+}
+
+export function parseUpstream(text: string): Upstream {
+  if (text.startsWith('unix:')) return { address: parseAddress(text, 'upstream'), tls: false };
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (url?.protocol !== 'http:' && url?.protocol !== 'https:') {
+    throw new AddressError('The upstream must be http://HOST[:PORT], https://HOST[:PORT] or unix:/PATH.');
+  }
+  if (url.href !== `${url.origin}/`) {
+    throw new AddressError(
+      `The upstream takes no path, query or credentials: use ${url.origin}. Paths pass unchanged.`,
+    );
+  }
+  const tls = url.protocol === 'https:';
+  const address = parseAddress(`${url.hostname}:${url.port || (tls ? 443 : 80)}`, 'upstream');
+  return { address, tls, authority: tls || needsDns(address) ? url.host : undefined };
+}
+
+export function needsDns(address: Address): boolean {
+  return 'host' in address && isIP(address.host) === 0;
+}
+
+export function envoyAddress(address: Address): EnvoyConfig {
+  if ('path' in address) return { pipe: { path: address.path } };
+  return { socket_address: { address: address.host, port_value: address.port } };
+}

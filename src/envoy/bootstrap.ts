@@ -1,0 +1,54 @@
+import { envoyAddress, parseListenAddress, parseUpstream, type Upstream } from './addresses.ts';
+import { tiergateClusters, UPSTREAM_CLUSTER, upstreamCluster } from './clusters.ts';
+import { type EnvoyConfig, extension } from './config-values.ts';
+import type { FilterOptions } from './filter-settings.ts';
+import { connectionManagerSettings, httpFilters } from './filters.ts';
+
+/** Addresses are `HOST:PORT`, `[IPV6]:PORT` or `unix:/PATH`. */
+export interface BootstrapOptions extends FilterOptions {
+  readonly listen: string;
+  /** An http or https URL without a path, or `unix:/PATH`. */
+  readonly upstream: string;
+  readonly tiergate: readonly string[];
+  /** Envoy's admin interface; off when absent. */
+  readonly admin?: string | undefined;
+  /** The authorities that an https upstream's certificate must come from, as a path on Envoy's machine. */
+  readonly upstreamCa?: string | undefined;
+}
+
+/** A complete Envoy configuration. Throws `AddressError`. */
+export function envoyBootstrap(options: BootstrapOptions): EnvoyConfig {
+  const upstream = parseUpstream(options.upstream);
+  const listener = {
+    name: 'api',
+    address: envoyAddress(parseListenAddress(options.listen, 'listen')),
+    filter_chains: [{ filters: [connectionManager(upstream, options)] }],
+  };
+  return {
+    ...(options.admin ? { admin: { address: envoyAddress(parseListenAddress(options.admin, 'admin')) } } : {}),
+    static_resources: {
+      listeners: [listener],
+      clusters: [upstreamCluster(upstream, options.upstreamCa), ...tiergateClusters(options.tiergate, options)],
+    },
+  };
+}
+
+function connectionManager({ authority }: Upstream, options: FilterOptions): EnvoyConfig {
+  // No route timeout: each admitted request carries its endpoint's `maxDuration`.
+  const route = { cluster: UPSTREAM_CLUSTER, timeout: '0s', ...(authority ? { host_rewrite_literal: authority } : {}) };
+  const router = { name: 'envoy.filters.http.router', typed_config: extension('filters.http.router.v3.Router') };
+  return {
+    name: 'envoy.filters.network.http_connection_manager',
+    typed_config: extension('filters.network.http_connection_manager.v3.HttpConnectionManager', {
+      stat_prefix: 'api',
+      use_remote_address: true,
+      normalize_path: true,
+      merge_slashes: true,
+      request_headers_timeout: '60s',
+      upgrade_configs: [{ upgrade_type: 'websocket' }],
+      ...connectionManagerSettings(options),
+      route_config: { virtual_hosts: [{ name: 'api', domains: ['*'], routes: [{ match: { prefix: '/' }, route }] }] },
+      http_filters: [...httpFilters(options), router],
+    }),
+  };
+}

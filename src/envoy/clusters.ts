@@ -1,0 +1,93 @@
+import { type Address, AddressError, envoyAddress, needsDns, parseAddress, type Upstream } from './addresses.ts';
+import { type EnvoyConfig, extension } from './config-values.ts';
+import { type FilterOptions, filterSettings } from './filter-settings.ts';
+import { HEALTH_SERVICE } from './names.ts';
+
+export const UPSTREAM_CLUSTER = 'upstream';
+
+/** Where Envoy's own image, Debian, Ubuntu and Alpine keep their certificate authorities. */
+export const DEFAULT_CA_FILE = '/etc/ssl/certs/ca-certificates.crt';
+
+/** Envoy's default of 1,024 would be a limit that no policy states. */
+const BREAKER = 1_000_000;
+
+/** Two clusters over the same replicas, so that a full line cannot block the settles that would drain it. */
+export function tiergateClusters(replicas: readonly string[], options: FilterOptions = {}): EnvoyConfig[] {
+  if (replicas.length === 0) throw new AddressError('At least one tiergate address is needed.');
+  const addresses = [...new Set(replicas)].map((text) => parseAddress(text, 'tiergate'));
+  if (addresses.some(needsDns) && addresses.some((address) => 'path' in address)) {
+    throw new AddressError('The tiergate addresses cannot mix DNS names and unix sockets.');
+  }
+  const { admitCluster, settleCluster, authority } = filterSettings(options);
+  return [...new Set([admitCluster, settleCluster])].map((name) => ({
+    ...cluster(name, addresses),
+    // A Check may rightly take half an hour, so its timeout cannot be what notices a hung replica.
+    ...protocol({ http2_protocol_options: { connection_keepalive: { interval: '5s', timeout: '10s' } } }),
+    health_checks: [healthCheck(authority)],
+    // Unhealthy replicas are tried only when no other is left.
+    common_lb_config: { healthy_panic_threshold: { value: 1 } },
+    ignore_health_on_host_removal: true,
+  }));
+}
+
+export function upstreamCluster({ address, tls }: Upstream, caFile: string = DEFAULT_CA_FILE): EnvoyConfig {
+  return {
+    ...cluster(UPSTREAM_CLUSTER, [address]),
+    // A streaming upstream can report its tokens or cost only in a trailer.
+    ...protocol({ http_protocol_options: { enable_trailers: true } }),
+    ...(tls && 'host' in address ? { transport_socket: verifiedTls(address, caFile) } : {}),
+  };
+}
+
+function cluster(name: string, addresses: readonly Address[]): EnvoyConfig {
+  const endpoints = addresses.map((address) => ({ endpoint: { address: envoyAddress(address) } }));
+  return {
+    name,
+    ...(addresses.some(needsDns) ? { type: 'STRICT_DNS', dns_lookup_family: 'V4_PREFERRED' } : { type: 'STATIC' }),
+    connect_timeout: '5s',
+    load_assignment: { cluster_name: name, endpoints: [{ lb_endpoints: endpoints }] },
+    circuit_breakers: {
+      thresholds: [
+        { max_connections: BREAKER, max_pending_requests: BREAKER, max_requests: BREAKER, max_retries: BREAKER },
+      ],
+    },
+  };
+}
+
+function protocol(config: EnvoyConfig): EnvoyConfig {
+  const type = 'upstreams.http.v3.HttpProtocolOptions';
+  return {
+    typed_extension_protocol_options: {
+      [`envoy.extensions.${type}`]: extension(type, { explicit_http_config: config }),
+    },
+  };
+}
+
+function healthCheck(authority: string): EnvoyConfig {
+  return {
+    grpc_health_check: { service_name: HEALTH_SERVICE, authority },
+    timeout: '3s',
+    interval: '1s',
+    // The default of a minute would keep a new replica out of an idle Envoy for that long.
+    no_traffic_interval: '1s',
+    healthy_threshold: 1,
+    unhealthy_threshold: 2,
+  };
+}
+
+function verifiedTls(address: Address & { readonly host: string }, caFile: string): EnvoyConfig {
+  const named = needsDns(address);
+  return {
+    name: 'envoy.transport_sockets.tls',
+    typed_config: extension('transport_sockets.tls.v3.UpstreamTlsContext', {
+      ...(named ? { sni: address.host } : {}),
+      common_tls_context: {
+        tls_params: { tls_maximum_protocol_version: 'TLSv1_3' },
+        validation_context: {
+          trusted_ca: { filename: caFile },
+          match_typed_subject_alt_names: [{ san_type: named ? 'DNS' : 'IP_ADDRESS', matcher: { exact: address.host } }],
+        },
+      },
+    }),
+  };
+}
