@@ -1,0 +1,34 @@
+import { RequestError } from '../request-error.ts';
+import { percentDecode } from '../text.ts';
+import { type Body, BodyFields, type FieldName, type FieldValue, SETTINGS, vocabulary } from './fields.ts';
+import { InputTally } from './input-tally.ts';
+import { type Part, splitMultipart } from './multipart.ts';
+import { weighText } from './text-weight.ts';
+
+const KNOWN = vocabulary(SETTINGS);
+const NUMBER = /^-?\d+(?:\.\d+)?$/;
+/** Text even when it comes with a file name. */
+const PROMPT_FIELD = /^(?:prompt|input|instructions)$/i;
+
+export function readFormBody(bytes: Buffer, boundary: string | undefined): Body {
+  const fields = new BodyFields();
+  const input = new InputTally();
+  for (const part of splitMultipart(bytes, boundary)) {
+    // Form libraries read "model[]" and "model[0]" as "model".
+    const name = (percentDecode(part.name).split('[', 1)[0] as string).trim();
+    const field = fields.claim(KNOWN, name, name !== part.name);
+    if (field !== undefined) fields.set(field, fieldValue(field, part));
+    else if (part.isFile && !PROMPT_FIELD.test(name)) input.addMedia();
+    else input.addText(weighText(part.content));
+  }
+  return { fields, input };
+}
+
+function fieldValue(field: FieldName, part: Part): FieldValue {
+  if (part.isFile || part.encoded) {
+    throw new RequestError(`The form field "${field}" must be plain text, not a file or an encoded part.`);
+  }
+  const text = part.content.toString();
+  if (text === '') return null;
+  return field !== 'model' && NUMBER.test(text) ? Number(text) : text;
+}

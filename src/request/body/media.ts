@@ -1,0 +1,84 @@
+import type { InputTally } from './input-tally.ts';
+import { weighText } from './text-weight.ts';
+
+/**
+ * A place in a body on the way to media; lists are passed through. Media is known by where it stands, never by how
+ * it looks: a data URL in a message's text, or an image block in a tool's arguments, reaches the model as text.
+ */
+export interface Place {
+  readonly members?: ReadonlyMap<string, Place>;
+  /** A string here is a URL or base64 (`media`), or the provider's encrypted copy of earlier tokens (`sealed`). */
+  readonly holds?: 'media' | 'sealed';
+  /** An object here has `data`, and other members that say what that is. */
+  readonly blob?: true;
+}
+
+const MEDIA: Place = { holds: 'media' };
+const SEALED: Place = { holds: 'sealed' };
+const BLOB: Place = { blob: true };
+const LINK: Place = { holds: 'media', members: new Map([['url', MEDIA]]) };
+
+const partMembers = new Map<string, Place>();
+/** A message, or a part of one. */
+const PART: Place = { members: partMembers };
+/** Anthropic's tool results and documents hold parts again. */
+const SOURCE: Place = { blob: true, members: new Map([['content', PART]]) };
+const TOOL_RESULT: Place = { members: new Map([['parts', PART]]) };
+
+for (const [place, names] of [
+  [PART, ['content', 'parts', 'output', 'file']],
+  [SOURCE, ['source']],
+  [TOOL_RESULT, ['functionResponse', 'function_response']],
+  [LINK, ['image_url', 'audio_url', 'video_url']],
+  [MEDIA, ['file_data', 'file_url', 'file_id', 'result']],
+  [BLOB, ['input_audio', 'inlineData', 'inline_data', 'fileData']],
+  [SEALED, ['encrypted_content', 'signature', 'thoughtSignature', 'thought_signature']],
+] as const) {
+  for (const name of names) partMembers.set(name, place);
+}
+
+const UPLOAD: Place = { holds: 'media', members: partMembers };
+
+/** The top-level fields that can lead to media. */
+export const TOP_LEVEL: ReadonlyMap<string, Place> = new Map([
+  ...['messages', 'input', 'contents', 'content'].map((name) => [name, PART] as const),
+  ...['image', 'images', 'image_url', 'mask', 'audio', 'input_reference'].map((name) => [name, UPLOAD] as const),
+]);
+
+/** The members of a blob that say what it holds, folded. */
+export const TYPE_MEMBERS: ReadonlySet<string> = new Set(['type', 'media_type', 'mimetype', 'mime_type']);
+/** The members of a blob that hold it, or point to it. */
+export const PAYLOAD_MEMBERS: ReadonlySet<string> = new Set(['data', 'url', 'file_id', 'fileUri']);
+
+/** Base64 of ciphertext, which is longer than the text inside. */
+export const SEALED_BYTES_PER_TOKEN = 6;
+
+const DATA_URL = /^data:([^,]{0,200});base64,/i;
+const REMOTE_URL = /^(?:https?|gs|s3):\/\/\S{1,8192}$/i;
+const NOT_BASE64 = /[^\w+/=\r\n-]/;
+const TEXT_TYPE = /^\s*text\b|[/+](?:json|xml|csv|yaml|javascript|x-)/i;
+const SOUND_OR_PICTURE = /^(?:image|audio|video)\//i;
+
+export function isTextType(mediaType: string): boolean {
+  return !SOUND_OR_PICTURE.test(mediaType) && TEXT_TYPE.test(mediaType);
+}
+
+/** A string from a place for media, and what its neighbours say of it. */
+export interface Payload {
+  readonly value: string;
+  /** Its weight as text. */
+  readonly weight: number;
+  readonly declared: 'media' | 'encoded text' | 'plain text';
+}
+
+/** Counts a flat amount for media, and the text itself for a text file or for anything that is not encoded. */
+export function tallyPayload(input: InputTally, { value, weight, declared }: Payload): void {
+  const header = DATA_URL.exec(value);
+  const data = header === null ? value : value.slice(header[0].length);
+  if (declared === 'plain text') input.addText(weight);
+  else if (REMOTE_URL.test(value)) input.addMedia();
+  else if (NOT_BASE64.test(data)) input.addText(weight);
+  else if (declared === 'encoded text' || isTextType(header?.[1] ?? '')) {
+    input.addText(weighText(Buffer.from(data, 'base64')));
+  } else input.addMedia();
+}

@@ -1,0 +1,23 @@
+/** Past any of these a request is refused. docs/tokens.md lists them. */
+
+export const MAX_BODY_BYTES = 32 * 1024 * 1024;
+export const MAX_JSON_DEPTH = 128;
+export const MAX_MULTIPART_PARTS = 1000;
+export const MAX_PART_HEADER_BYTES = 8192;
+export const MAX_MODEL_BYTES = 256;
+/** An account, key or tier name from a trusted header or claim, and a session token. */
+export const MAX_ID_BYTES = 256;
+/** Room for an OAuth token used as a key. */
+export const MAX_API_KEY_LENGTH = 8192;
+/** Without the query. */
+export const MAX_PATH_LENGTH = 2048;
+/** How many different paths upstreams may take one spelling for. */
+export const MAX_PATH_READINGS = 32;
+/** Some clients send the largest 32-bit integer to mean "no bound". */
+export const MAX_OUTPUT_BOUND = 2 ** 31 - 1;
+export const MAX_ANSWERS = 10_000;
+
+/** What an image, a sound or a file adds to the input estimate, whatever its size. */
+export const MEDIA_TOKENS = 1000;
+/** The estimate's stated error, as a share of the true count. */
+export const ESTIMATE_ERROR = 0.25;

@@ -1,0 +1,88 @@
+import type { Endpoint, Policy } from '../policy/types.ts';
+import { keyLocations } from './api-key.ts';
+import { type BodyNeeds, bodyNeeds } from './body-needs.ts';
+import { MAX_ID_BYTES } from './constants.ts';
+import { readCaller } from './identity.ts';
+import { NO_QUERY, parseQuery, type Query, valuesOf } from './query.ts';
+import { readWork } from './read-work.ts';
+import { RequestError } from './request-error.ts';
+import { isPreflight, methodOverride, opensWebSocket } from './route/methods.ts';
+import { Router } from './route/router.ts';
+import { nameProblem } from './text.ts';
+import type { HttpRequest, RequestReading, Strip } from './types.ts';
+
+export type { HttpRequest, RequestReading, Strip } from './types.ts';
+
+interface Compiled {
+  readonly router: Router;
+  readonly needs: ReadonlyMap<Endpoint, BodyNeeds>;
+}
+
+const PUBLIC: RequestReading = { kind: 'public' };
+const STRIP_NOTHING: Strip = { headers: [], queryParameters: [], setHeaders: [] };
+const compiledPolicies = new WeakMap<Policy, Compiled>();
+
+/** Turns an HTTP request into the limiter's facts, or into the reason why it cannot be counted. */
+export function readRequest(policy: Policy, http: HttpRequest): RequestReading {
+  try {
+    return read(policy, http);
+  } catch (error) {
+    if (!(error instanceof RequestError)) throw error;
+    return { kind: 'refused', refusal: { code: error.code, message: error.message } };
+  }
+}
+
+function read(policy: Policy, http: HttpRequest): RequestReading {
+  const { router, needs } = compile(policy);
+  const { path, query } = splitTarget(http.path);
+  const override = methodOverride(http, query);
+  if (override === undefined && isPreflight(http)) return PUBLIC;
+
+  const route = router.route(http.method.toUpperCase(), path);
+  if (override !== undefined && router.route(override, path).endpoint !== route.endpoint) {
+    throw new RequestError('A method override may not change the endpoint. Send the request with the method itself.');
+  }
+  if (route.endpoint === undefined && policy.denyUnmatched) {
+    throw new RequestError('No endpoint has this method and path.', 'unknown_endpoint');
+  }
+  const endpoint = route.endpoint ?? policy.otherEndpoint;
+  if (endpoint.public) return PUBLIC;
+
+  const upgrade = opensWebSocket(http);
+  const token = upgrade && endpoint.session !== undefined ? sessionToken(query) : undefined;
+  if (token !== undefined) return { kind: 'session', token };
+
+  const { identity } = policy;
+  const caller = readCaller(identity, http, query);
+  const models = [...route.models, ...valuesOf(query, 'model')];
+  const work = readWork(policy, { http, endpoint, path: route.path, models }, needs.get(endpoint) as BodyNeeds);
+  const strip = identity.kind === 'apiKeys' && identity.stripKey ? keyLocations(http.headers, query) : STRIP_NOTHING;
+  return { kind: 'limited', caller, work, upgrade, strip };
+}
+
+function compile(policy: Policy): Compiled {
+  let compiled = compiledPolicies.get(policy);
+  if (compiled === undefined) {
+    const endpoints = [...policy.endpoints.values(), policy.otherEndpoint];
+    const needs = new Map(endpoints.map((endpoint) => [endpoint, bodyNeeds(policy, endpoint)]));
+    compiled = { router: new Router(policy), needs };
+    compiledPolicies.set(policy, compiled);
+  }
+  return compiled;
+}
+
+function splitTarget(target: string): { path: string; query: Query } {
+  // HTTP has no fragments, and servers disagree on whether to cut one off.
+  if (target.includes('#')) throw new RequestError('The URL contains a fragment ("#"). Remove it, or write it as %23.');
+  const mark = target.indexOf('?');
+  if (mark < 0) return { path: target, query: NO_QUERY };
+  return { path: target.slice(0, mark), query: parseQuery(target.slice(mark + 1)) };
+}
+
+function sessionToken(query: Query): string | undefined {
+  const [token, another] = new Set(valuesOf(query, 'session'));
+  if (token === undefined) return undefined;
+  const problem = another === undefined ? nameProblem(token, MAX_ID_BYTES) : 'is given twice';
+  if (problem !== undefined) throw new RequestError(`The session token ${problem}.`, 'invalid_session');
+  return token;
+}

@@ -1,0 +1,35 @@
+import type { Refusal } from '../limiter/decision.ts';
+import type { Caller, Work } from '../limiter/facts.ts';
+
+/** Names are in lower case, and repeats are joined by commas, as Envoy does. */
+export type RequestHeaders = ReadonlyMap<string, string>;
+
+export interface HttpRequest {
+  readonly method: string;
+  /** With the query. */
+  readonly path: string;
+  readonly headers: RequestHeaders;
+  readonly body: Buffer;
+  /** The payload of a JWT that an earlier filter has verified. */
+  readonly claims?: Record<string, unknown> | undefined;
+}
+
+/** What `stripKey` must take out of the request. */
+export interface Strip {
+  readonly headers: string[];
+  readonly queryParameters: string[];
+  readonly setHeaders: [string, string][];
+}
+
+export type RequestReading =
+  | { readonly kind: 'public' }
+  | { readonly kind: 'refused'; readonly refusal: Refusal }
+  | {
+      readonly kind: 'limited';
+      readonly caller: Caller;
+      readonly work: Work;
+      /** The request opens a WebSocket. */
+      readonly upgrade: boolean;
+      readonly strip: Strip;
+    }
+  | { readonly kind: 'session'; readonly token: string };
