@@ -1,0 +1,75 @@
+import type { Findings } from '../findings.ts';
+import { compileGlob, isGlob } from '../glob.ts';
+import type { Path } from '../problems.ts';
+import type { PolicyFile } from '../schema.ts';
+import type { ModelRule, Policy, ResolvedModel } from '../types.ts';
+import { show } from '../wording.ts';
+
+export type Models = Pick<Policy, 'models' | 'resolveModel'>;
+
+/** The pools that models and endpoints put requests in. */
+export function declaredPools(file: PolicyFile): string[] {
+  const holders = [...Object.values(file.models ?? {}), ...Object.values(file.endpoints ?? {})];
+  return [...new Set(holders.flatMap(({ pool }) => pool ?? []))];
+}
+
+function checkFallbacks(file: PolicyFile, findings: Findings): void {
+  const limited = Object.values(file.limits).flatMap(({ when }) => when?.pool ?? []);
+  const known = new Set([...declaredPools(file), ...limited]);
+  for (const [name, { pool, fallbackPool }] of Object.entries(file.models ?? {})) {
+    const path = ['models', name, 'fallbackPool'];
+    if (fallbackPool === undefined) continue;
+    if (fallbackPool === pool) findings.error(path, 'A pool cannot be its own fallback.', 'Name another pool.');
+    else if (![...known].some((pattern) => compileGlob(pattern)(fallbackPool))) {
+      findings.unknownName(path, { kind: 'pool', name: fallbackPool, known });
+    }
+  }
+}
+
+export function compileModels(file: PolicyFile, findings: Findings): Models {
+  const models: ModelRule[] = [];
+  const byName = new Map<string, ResolvedModel>();
+  const claim = (name: string, rule: ModelRule, path: Path): void => {
+    const owner = byName.get(name);
+    if (!owner) byName.set(name, { name: rule.pattern, rule });
+    else
+      findings.keyError(
+        path,
+        `${show(name)} already names the model ${show(owner.name)}.`,
+        'Use each name once; letter case is ignored.',
+      );
+  };
+  for (const [name, entry] of findings.entriesAt(['models'], file.models)) {
+    const { modality, pool, fallbackPool, maxOutput, price } = entry;
+    const aliases = (entry.aliases ?? []).map((alias) => alias.toLowerCase());
+    const rule = {
+      pattern: name.toLowerCase(),
+      isGlob: isGlob(name),
+      aliases,
+      modality,
+      pool,
+      fallbackPool,
+      maxOutput,
+      price,
+    };
+    models.push(rule);
+    claim(rule.pattern, rule, ['models', name]);
+    if (rule.isGlob && aliases.length > 0) {
+      findings.keyError(['models', name, 'aliases'], 'A glob cannot have aliases.', 'List the model by its name.');
+    }
+    for (const [index, alias] of aliases.entries()) {
+      const path = ['models', name, 'aliases', index];
+      if (isGlob(alias)) findings.error(path, 'An alias cannot be a glob.', 'List each name.');
+      else claim(alias, rule, path);
+    }
+  }
+  checkFallbacks(file, findings);
+
+  const globs = models.filter((rule) => rule.isGlob).map((rule) => ({ rule, matches: compileGlob(rule.pattern) }));
+  for (const { rule } of globs) byName.delete(rule.pattern);
+  const resolveModel = (typed: string): ResolvedModel => {
+    const name = typed.toLowerCase();
+    return byName.get(name) ?? { name, rule: globs.find(({ matches }) => matches(name))?.rule };
+  };
+  return { models, resolveModel };
+}

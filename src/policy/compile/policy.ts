@@ -1,0 +1,70 @@
+import type { Findings } from '../findings.ts';
+import type { PolicyFile } from '../schema.ts';
+import type { Policy, WalletTerms } from '../types.ts';
+import { compileAccounts } from './accounts.ts';
+import { compileEndpoints, OTHER_ENDPOINT } from './endpoints.ts';
+import { compileIdentity } from './identity.ts';
+import { compileLimits } from './limits.ts';
+import { compileModels } from './models.ts';
+import { compileResponses } from './responses.ts';
+import { compileTiers } from './tiers.ts';
+import { checkWhen } from './when.ts';
+
+const DEFAULT_RESERVE_OUTPUT = 4096;
+const DEFAULT_LEASE_PERIOD_MS = 30_000;
+const TWO_HEARTBEATS_MS = 20_000;
+
+function compileWallet({ wallet }: PolicyFile, findings: Findings): WalletTerms | undefined {
+  const grant = wallet?.signupGrant;
+  const known = [...findings.namesAt(['endpoints']), OTHER_ENDPOINT];
+  for (const [index, name] of (grant?.endpoints ?? []).entries()) {
+    if (known.includes(name) || findings.isDropped(['endpoints'])) continue;
+    findings.unknownName(['wallet', 'signupGrant', 'endpoints', index], { kind: 'endpoint', name, known });
+  }
+  return wallet && { signupGrant: grant && { amount: grant.amount, endpoints: grant.endpoints } };
+}
+
+function warnOfRisks(policy: Policy, findings: Findings): void {
+  if (policy.leasePeriodMs < TWO_HEARTBEATS_MS) {
+    findings.warn(
+      ['leases', 'period'],
+      'Envoy renews leases every 10s by default, so running requests could lose theirs.',
+      'Use 20s or more.',
+    );
+  }
+  const spend = [...policy.limits.values()].find(({ count }) => count === 'spend');
+  const isPriced = [...policy.models, ...policy.endpoints.values()].some(({ price }) => price);
+  if ((policy.wallet || spend) && !isPriced) {
+    const path = spend ? ['limits', spend.name, 'count'] : ['wallet'];
+    findings.warn(
+      path,
+      'Money is counted, but nothing has a price.',
+      'Add one, as in models: { "*": { price: { input: 1, output: 4 } } }.',
+    );
+  }
+}
+
+/** Fills in defaults and runs the checks that span keys. The result is usable only if `findings` has no error. */
+export function compilePolicy(file: PolicyFile, hash: string, findings: Findings): Policy {
+  const models = compileModels(file, findings);
+  const limits = compileLimits(file, models.resolveModel, findings);
+  const ladder = compileTiers(file, { limits, findings });
+  const reserveOutput = file.tokens?.reserveOutput ?? DEFAULT_RESERVE_OUTPUT;
+  const policy: Policy = {
+    hash,
+    identity: compileIdentity(file, findings),
+    limits,
+    ...ladder,
+    ...compileAccounts(file, ladder.tiersByName, { limits, findings }),
+    ...compileEndpoints(file, findings),
+    ...models,
+    reserveOutput: reserveOutput === 'all' ? Infinity : reserveOutput,
+    leasePeriodMs: file.leases?.period ?? DEFAULT_LEASE_PERIOD_MS,
+    wallet: compileWallet(file, findings),
+    responses: compileResponses(file, findings),
+    onStoreFailure: file.onStoreFailure ?? 'local',
+  };
+  checkWhen(file, policy, findings);
+  warnOfRisks(policy, findings);
+  return policy;
+}

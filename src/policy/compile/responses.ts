@@ -1,0 +1,59 @@
+import { templateProblems } from '../../responses/template.ts';
+import type { Findings } from '../findings.ts';
+import type { Path } from '../problems.ts';
+import type { PolicyFile } from '../schema.ts';
+import type { Json, ResponseSettings } from '../types.ts';
+import { show } from '../wording.ts';
+
+/** Setting one of these would break the response that carries it. */
+const FRAMING_HEADERS =
+  /^(connection|content-length|content-encoding|host|keep-alive|te|trailer|transfer-encoding|upgrade)$/;
+
+function checkTemplates(value: unknown, path: Path, findings: Findings): void {
+  if (typeof value === 'string' && !findings.isDropped(['limits'])) {
+    for (const problem of templateProblems(value, new Set(findings.namesAt(['limits'])))) {
+      const [message = problem, ...advice] = problem.split(/(?<=\.) (?=[A-Z])/);
+      findings.error(path, message, advice.join(' ') || 'See the placeholders in docs/policy.md.');
+    }
+  } else if (typeof value === 'number' && !Number.isFinite(value)) {
+    findings.error(path, `JSON cannot hold ${value}.`, 'Use a number or text.');
+  } else if (typeof value === 'object' && value !== null) {
+    for (const [key, item] of Object.entries(value)) {
+      checkTemplates(item, [...path, Array.isArray(value) ? Number(key) : key], findings);
+    }
+  }
+}
+
+function checkHeaders(headers: Record<string, string> | undefined, path: Path, findings: Findings): void {
+  const seen = new Set<string>();
+  for (const name of Object.keys(headers ?? {})) {
+    const lower = name.toLowerCase();
+    if (FRAMING_HEADERS.test(lower))
+      findings.keyError([...path, name], `${show(name)} belongs to HTTP itself.`, 'Remove it.');
+    if (seen.has(lower))
+      findings.keyError(
+        [...path, name],
+        `${show(name)} appears twice.`,
+        'Header names ignore letter case, so remove one.',
+      );
+    seen.add(lower);
+  }
+  checkTemplates(headers, path, findings);
+}
+
+export function compileResponses({ responses = {} }: PolicyFile, findings: Findings): ResponseSettings {
+  const { style = 'openai', headers, refusal = {}, codes = {} } = responses;
+  checkHeaders(headers, ['responses', 'headers'], findings);
+  checkHeaders(refusal.headers, ['responses', 'refusal', 'headers'], findings);
+  const bodyPath = ['responses', 'refusal', 'body'];
+  if (refusal.body === null)
+    findings.error(bodyPath, 'This has no value.', "Give a body, or remove the key to use the style's.");
+  checkTemplates(refusal.body, bodyPath, findings);
+  return {
+    style,
+    headers,
+    refusalHeaders: refusal.headers ?? {},
+    refusalBody: refusal.body as Json | undefined,
+    codes: codes as ResponseSettings['codes'],
+  };
+}

@@ -1,0 +1,63 @@
+import type { Findings } from '../findings.ts';
+import { compileGlob } from '../glob.ts';
+import type { PolicyFile } from '../schema.ts';
+import type { Limit, Policy, Subject } from '../types.ts';
+import { closest, show } from '../wording.ts';
+import { declaredPools } from './models.ts';
+
+/** A subject's model has its alias replaced, so an alias in `when` must be replaced too. */
+export function compileWhen(when: Limit['when'], resolveModel: Policy['resolveModel']): Limit['matches'] {
+  const conditions = (Object.keys(when) as (keyof Subject)[]).map((field) => ({
+    field,
+    globs: (when[field] ?? []).map((pattern) => compileGlob(field === 'model' ? resolveModel(pattern).name : pattern)),
+  }));
+  return (subject: Subject): boolean => {
+    for (const { field, globs } of conditions) {
+      if (!matchesAny(globs, subject[field])) return false;
+    }
+    return true;
+  };
+}
+
+function matchesAny(globs: readonly ((text: string) => boolean)[], value: string | undefined): boolean {
+  if (value === undefined) return false;
+  for (const matches of globs) if (matches(value)) return true;
+  return false;
+}
+
+function checkEndpoints(limit: Limit, policy: Policy, findings: Findings): void {
+  const known = [...findings.namesAt(['endpoints']), policy.otherEndpoint.name];
+  const isExempt = (name: string): boolean =>
+    Boolean(policy.endpoints.get(name)?.public || policy.endpoints.get(name)?.serve);
+  for (const [index, pattern] of (limit.when.endpoint ?? []).entries()) {
+    const path = ['limits', limit.name, 'when', 'endpoint', index];
+    const matched = known.filter(compileGlob(pattern));
+    if (matched.length === 0) findings.unknownName(path, { kind: 'endpoint', name: pattern, known });
+    else if (matched.every(isExempt)) {
+      findings.error(path, `${show(pattern)} is never limited: it has "public" or "serve".`, 'Name another endpoint.');
+    }
+  }
+}
+
+/** Endpoints are a closed set. A descriptor or a lease can state any modality or pool, so those only get a warning. */
+export function checkWhen(file: PolicyFile, policy: Policy, findings: Findings): void {
+  const holders = [...policy.endpoints.values(), policy.otherEndpoint, ...policy.models];
+  const declared = {
+    modality: holders.flatMap(({ modality }) => modality ?? []),
+    pool: [...declaredPools(file), ...policy.models.flatMap(({ fallbackPool }) => fallbackPool ?? [])],
+  };
+  for (const limit of policy.limits.values()) {
+    if (!findings.isDropped(['endpoints'])) checkEndpoints(limit, policy, findings);
+    for (const field of ['modality', 'pool'] as const) {
+      for (const [index, pattern] of (limit.when[field] ?? []).entries()) {
+        if (declared[field].some(compileGlob(pattern))) continue;
+        const guess = closest(pattern, declared[field]);
+        findings.warn(
+          ['limits', limit.name, 'when', field, index],
+          `No endpoint or model has the ${field} ${show(pattern)}, so only a descriptor or a lease that states it will match.`,
+          guess ? `Did you mean ${show(guess)}?` : `To limit HTTP requests, give an endpoint or a model that ${field}.`,
+        );
+      }
+    }
+  }
+}

@@ -1,0 +1,97 @@
+/** Readers for the policy's one-of-a-kind values. */
+import { readDuration } from './fields.ts';
+import type { Limit, Window } from './types.ts';
+import { parseNumber, ValueError } from './values.ts';
+import { closest, show, suggestName } from './wording.ts';
+
+const METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS', '*'];
+const MAX_QUEUE_DEPTH = 1_000_000;
+const WINDOW_GUESSES = new Map(
+  Object.entries({
+    second: '1s',
+    minute: '1m',
+    hour: '1h',
+    hourly: '1h',
+    daily: 'day',
+    weekly: 'week',
+    monthly: 'month',
+  }),
+);
+
+export const WINDOW_WORDS = ['day', 'week', 'month', 'request'] as const;
+
+export function readVersion(raw: unknown): 1 {
+  if (raw === 1 || raw === '1' || raw === '1.0') return 1;
+  throw new ValueError(`Unknown version ${show(raw)}.`, 'Write version: 1.');
+}
+
+export function readWindow(raw: unknown): Window {
+  if (typeof raw !== 'string' || /^\s*[\d-]/.test(raw)) return { kind: 'rolling', ms: readDuration(raw, '1s', '366d') };
+  const typed = raw.trim().toLowerCase();
+  const unit = WINDOW_WORDS.find((each) => each === typed);
+  if (unit) return unit === 'request' ? { kind: 'request' } : { kind: 'calendar', unit };
+  const guess = WINDOW_GUESSES.get(typed) ?? closest(typed, WINDOW_WORDS);
+  const suggestion = guess ? `Did you mean "${guess}"?` : 'Use a duration such as 1m, or day, week, month or request.';
+  throw new ValueError(`Unknown window ${show(raw)}.`, suggestion);
+}
+
+export function readQueue(raw: unknown): NonNullable<Limit['queue']> {
+  const multiple = typeof raw === 'string' ? /^(\d+(?:\.\d+)?) ?[x×]$/i.exec(raw.trim()) : null;
+  const isNumeric = typeof raw === 'number' || (typeof raw === 'string' && /^\d/.test(raw));
+  const size = multiple ? Number(multiple[1]) : isNumeric ? parseNumber(raw) : 0;
+  if (size > 0 && size <= MAX_QUEUE_DEPTH) return multiple ? { timesSlots: size } : { depth: size };
+  throw new ValueError(
+    `${show(raw)} is not a queue depth.`,
+    'Use 1 to 1,000,000, or a multiple of the slots such as 3x. For no queue, remove the key.',
+  );
+}
+
+/** A `METHOD /path` pattern, with its method in capitals. */
+export function readRoute(raw: unknown): string {
+  const [, typedMethod, path] = (typeof raw === 'string' && /^\s*(\S+)\s+(\/\S{0,1000})\s*$/.exec(raw)) || [];
+  if (typedMethod === undefined || path === undefined) {
+    throw new ValueError(`Expected a method and a path, not ${show(raw)}.`, 'Write it like POST /v1/chat/completions.');
+  }
+  const method = typedMethod.toUpperCase();
+  if (!METHODS.includes(method))
+    throw new ValueError(`Unknown method ${show(typedMethod)}.`, suggestName(method, METHODS));
+  if (/[?#]/.test(path)) throw new ValueError('A pattern matches the path alone.', 'Remove the query or fragment.');
+  if (/[{}]/.test(path.replace('{model}', ''))) {
+    throw new ValueError('A path can capture only {model}, and only once.', 'Use * for other segments.');
+  }
+  if (path.replace(/\*\*$/, '').includes('**')) {
+    throw new ValueError('** matches the rest of the path, so it must come last.', 'Use * for one segment.');
+  }
+  return `${method} ${path}`;
+}
+
+/** The message leaves the value out: it may be the secret itself. */
+export function readKeyHash(raw: unknown): string {
+  if (typeof raw === 'string' && /^[0-9a-f]{64}$/i.test(raw)) return raw.toLowerCase();
+  throw new ValueError(
+    'Expected the SHA-256 of the key, as 64 hex digits.',
+    'Get it with: printf %s "$KEY" | sha256sum',
+  );
+}
+
+export function readTimezone(raw: unknown): string {
+  // Newer versions of Node also take offsets such as +02:00, which older replicas could not read.
+  if (typeof raw === 'string' && /^[a-z]/i.test(raw) && isTimezone(raw)) return raw;
+  const guess = closest(String(raw), Intl.supportedValuesOf('timeZone'));
+  const suggestion = guess ? `Did you mean "${guess}"?` : 'Use an IANA name such as Europe/Berlin, or UTC.';
+  throw new ValueError(`Unknown time zone ${show(raw)}.`, suggestion);
+}
+
+// A formatter is slow to make, and thousands of accounts share a few zones.
+const knownZones = new Set<string>();
+
+function isTimezone(timeZone: string): boolean {
+  if (knownZones.has(timeZone)) return true;
+  try {
+    new Intl.DateTimeFormat('en', { timeZone });
+  } catch {
+    return false;
+  }
+  knownZones.add(timeZone);
+  return true;
+}
