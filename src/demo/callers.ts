@@ -1,0 +1,38 @@
+import type { Identity, Policy, Tier } from '../policy/types.ts';
+import type { Service } from '../service.ts';
+
+/** A customer that the demo makes up. Its account's name is also its API key. */
+export interface DemoCaller {
+  readonly account: string;
+  readonly tier: string;
+  /** What identifies it in a request. */
+  readonly headers: Readonly<Record<string, string>>;
+}
+
+/** In millionths. A grant, since a purchase could lift the account into another tier. */
+const POCKET_MONEY = 10_000_000;
+
+/** One caller for each tier, lowest first. */
+export function planCallers({ tiers: [lowest, ...others], identity }: Policy): [DemoCaller, ...DemoCaller[]] {
+  const callerOn = ({ name, rank }: Tier): DemoCaller => {
+    const account = `demo-${/^[\w.-]{1,40}$/.test(name) ? name : `tier-${rank}`}`;
+    return { account, tier: name, headers: identifyingHeaders(identity, account) };
+  };
+  return [callerOn(lowest), ...others.map(callerOn)];
+}
+
+function identifyingHeaders(identity: Identity, account: string): DemoCaller['headers'] {
+  if (identity.kind === 'apiKeys') return { authorization: `Bearer ${account}` };
+  if (!('header' in identity.account)) {
+    throw new Error('The demo has no JWT issuer. Try this policy with "identity: { account: { header: x-account } }".');
+  }
+  const keyHeader = identity.key && 'header' in identity.key ? { [identity.key.header]: 'demo' } : {};
+  return { ...keyHeader, [identity.account.header]: account };
+}
+
+export async function enrollCallers(service: Service, callers: readonly DemoCaller[]): Promise<void> {
+  for (const { account } of callers) {
+    if (service.policy().wallet)
+      await service.store.credit(account, { id: 'demo', kind: 'grant', amount: POCKET_MONEY });
+  }
+}

@@ -1,0 +1,72 @@
+import type { Policy } from '../policy/types.ts';
+import { readRequest } from '../request/read-request.ts';
+
+/** A request that the demo sends itself, or prints for the user to send. */
+export interface Sample {
+  readonly path: string;
+  readonly headers: Readonly<Record<string, string>>;
+  /** Absent for a GET. */
+  readonly body?: object;
+}
+
+const CHAT_PATH = '/v1/chat/completions';
+const MODEL = 'demo-model';
+
+/** A chat request, or where the policy has no chat endpoint, one to the first that a plain POST reaches. */
+export function modelCall(policy: Policy, headers: Sample['headers']): Sample {
+  const paths = [CHAT_PATH, ...literalPaths(policy, 'POST')];
+  const path = paths.find((candidate) => isPlainEndpoint(policy, candidate, headers)) ?? CHAT_PATH;
+  return { path, headers, body: { model: textModel(policy), messages: [{ role: 'user', content: 'Hello' }] } };
+}
+
+export function limitsCall(policy: Policy, headers: Sample['headers']): Sample | undefined {
+  const [path] = literalPaths(policy, 'GET', 'limits');
+  return path === undefined ? undefined : { path, headers };
+}
+
+function literalPaths(policy: Policy, method: string, serve?: 'limits'): string[] {
+  return [...policy.endpoints.values()]
+    .filter((endpoint) => endpoint.serve === serve)
+    .flatMap((endpoint) => endpoint.match)
+    .filter((pattern) => pattern.startsWith(`${method} `) && !/[*{]/.test(pattern))
+    .map((pattern) => pattern.slice(method.length).trim());
+}
+
+function isPlainEndpoint(policy: Policy, path: string, headers: Sample['headers']): boolean {
+  const reading = readRequest(policy, {
+    method: 'POST',
+    path,
+    headers: new Map(Object.entries({ ...headers, 'content-type': 'application/json' })),
+    body: Buffer.from(JSON.stringify({ model: MODEL })),
+  });
+  if (reading.kind !== 'limited') return false;
+  const { endpoint } = reading.work;
+  return endpoint !== policy.otherEndpoint && !endpoint.job && !endpoint.session;
+}
+
+/** A policy that counts money refuses a model without a price. */
+function textModel(policy: Policy): string {
+  if (policy.resolveModel(MODEL).rule?.price) return MODEL;
+  return policy.models.find((rule) => rule.price?.input !== undefined)?.pattern.replace(/[*?]/g, 'x') ?? MODEL;
+}
+
+export function send(url: string, { path, headers, body }: Sample): Promise<Response> {
+  return fetch(url + path, {
+    method: body ? 'POST' : 'GET',
+    headers: { ...headers, 'content-type': 'application/json' },
+    body: body && JSON.stringify(body),
+  });
+}
+
+/** The same request as a shell command, in lines. */
+export function curlLines(url: string, { path, headers, body }: Sample, flag: string): string[] {
+  const headerFlags = Object.entries(headers).map(([name, value]) => `-H ${quote(`${name}: ${value}`)}`);
+  const first = ['curl', flag, quote(url + path), ...headerFlags].join(' ');
+  return body
+    ? [`${first} \\`, `  -H 'content-type: application/json' \\`, `  -d ${quote(JSON.stringify(body))}`]
+    : [first];
+}
+
+function quote(word: string): string {
+  return /^[\w/:.-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
+}
