@@ -165,14 +165,16 @@ export interface Charge extends LeaseRef {
 }
 
 export type Connection =
-  | { readonly status: 'connected'; readonly lease: LeaseView }
-  | { readonly status: 'in_use' | 'unknown' };
+  { readonly status: 'connected'; readonly lease: LeaseView } | { readonly status: 'in_use' | 'unknown' };
 
 /** Windows, slots, lines and leases. Every method is atomic, and safe to repeat. */
 export interface LeaseStore {
   admit(call: AdmitCall): Promise<AdmitResult>;
-  /** Extends an open lease; a session's first renewal is its connection. Undefined for an unknown lease. */
-  renew(lease: LeaseRef): Promise<LeaseView | undefined>;
+  /**
+   * Extends an open lease. Undefined for an unknown one. A session's first renewal is its connection, unless it
+   * comes `fromProxy`, which also reports the request that only opens the session.
+   */
+  renew(lease: LeaseRef, fromProxy?: boolean): Promise<LeaseView | undefined>;
   /** Undefined when nothing changed: the lease is unknown, settled or only waiting (which ends its wait). */
   settle(lease: LeaseRef, outcome: Outcome): Promise<Charge | undefined>;
   /** Takes back an admission that nobody used, its request count too, or gives up a place in line. */
@@ -257,7 +259,12 @@ export type Collection = 'keys' | 'payments' | 'pools';
 export interface RecordStore {
   readRecord(collection: Collection, id: string): Promise<string | undefined>;
   /** Compare and set. Undefined means absent. True also when the value already is `next`. */
-  swapRecord(collection: Collection, id: string, expected: string | undefined, next: string | undefined): Promise<boolean>;
+  swapRecord(
+    collection: Collection,
+    id: string,
+    expected: string | undefined,
+    next: string | undefined,
+  ): Promise<boolean>;
   /** Every record, in no order; one that is rewritten meanwhile may come twice. */
   scanRecords(collection: Collection): AsyncIterable<readonly [id: string, value: string]>;
 }

@@ -1,0 +1,145 @@
+import { leaseName, RULES } from '../terms.ts';
+import type { AdmitCall, AdmitResult, Check, Obstacle } from '../types.ts';
+import { burstKey, gaugeOf, type Measure, measureSlots, measureWindow } from './measure.ts';
+import { dropWaiter, standInLine } from './queue.ts';
+import { Ranking } from './ranking.ts';
+import type { Lease, State, Take } from './state.ts';
+
+type Verdict = Omit<AdmitResult, 'now' | 'gauges'>;
+
+export function admit(state: State, call: AdmitCall): AdmitResult {
+  const registered = call.unregisteredKey !== undefined && state.records.keys.has(call.unregisteredKey);
+  if (registered || state.peekAccount(call.account).version !== call.version) {
+    return { status: 'stale', now: state.now, gauges: [], obstacles: [] };
+  }
+  const name = leaseName(call);
+  const known = !call.peek && (call.lease || call.receipt) ? state.lease(name) : undefined;
+  const measures = call.checks.map((check, index) =>
+    check.count === 'slots' ? measureSlots(state, call, index, known) : measureWindow(state, call, check, index),
+  );
+  let verdict: Verdict;
+  if (call.peek) verdict = { status: 'peeked', obstacles: [] };
+  else if (known && known.state !== 'waiting') verdict = repeat(known, call);
+  // Measuring may have dropped the waiter with its silent replica.
+  else verdict = decide(state, call, measures, known && state.lease(name));
+  return { ...verdict, now: state.now, gauges: measures.map((measure) => gaugeOf(state, measure)) };
+}
+
+function repeat(lease: Lease, call: AdmitCall): Verdict {
+  const secret = call.lease?.session?.secretHash;
+  const { secrets } = lease;
+  if (secret && secrets && secrets.length < RULES.secretsPerSession && !secrets.includes(secret)) secrets.push(secret);
+  const open = lease.state === 'running' || lease.state === 'detached';
+  return { status: 'admitted', obstacles: [], repeated: open ? 'open' : 'over' };
+}
+
+function decide(state: State, call: AdmitCall, measures: Measure[], waiter: Lease | undefined): Verdict {
+  const obstacles: Obstacle[] = [];
+  let blocked = false;
+  let waitFor: Measure | undefined;
+  for (const measure of measures) {
+    const { check, obstacle } = measure;
+    if (!obstacle) continue;
+    if (call.wait && check.queue && !check.shadow) {
+      if (!waitFor || measure.key === waiter?.place?.line) waitFor = measure;
+    } else {
+      obstacles.push(obstacle);
+      blocked ||= !check.shadow;
+    }
+  }
+  const { wallet } = state.peekAccount(call.account);
+  const shortfall = call.wallet && wallet.shortfall(call.wallet.endpoint, call.wallet.amount);
+  const resumed = waiter ? true : undefined;
+
+  // Other limits have their say when a waiter arrives and at its turn, not in between.
+  const stillInLine = waitFor !== undefined && waitFor.key === waiter?.place?.line;
+  if (waitFor && (stillInLine || !(blocked || shortfall))) return { ...wait(state, call, waitFor, waiter), resumed };
+  if (waiter) dropWaiter(state, waiter);
+  if (blocked || shortfall) return { status: 'refused', obstacles, shortfall, resumed };
+  grant(state, call, measures);
+  return { status: 'admitted', obstacles, resumed };
+}
+
+function wait(state: State, call: AdmitCall, measure: Measure, earlier: Lease | undefined): Verdict {
+  const { key, ahead = 0 } = measure;
+  const queue = measure.check.queue as NonNullable<Check['queue']>;
+  const obstacle = measure.obstacle as Extract<Obstacle, { turn: number }>;
+  if (earlier && state.now >= earlier.deadline) {
+    dropWaiter(state, earlier);
+    return { status: 'refused', obstacles: [{ ...obstacle, kind: 'queue_timeout' }] };
+  }
+  if (!call.wait || (!earlier && ahead >= queue.depth)) {
+    return { status: 'refused', obstacles: [{ ...obstacle, kind: 'queue_full' }] };
+  }
+  const { since } = standInLine(state, { call, name: leaseName(call), wait: call.wait, key, queue, earlier });
+  const { check, turn, heldSince } = obstacle;
+  return { status: 'waiting', obstacles: [], place: { check, position: ahead + 1, since, turn, heldSince } };
+}
+
+function grant(state: State, call: AdmitCall, measures: Measure[]): void {
+  const { now } = state;
+  const { lease: terms } = call;
+  const name = leaseName(call);
+  const takes: Take[] = [];
+  const slots: string[] = [];
+  for (const { check, key, window, opensBurst } of measures) {
+    if (check.amount === undefined) continue;
+    if (!window) {
+      if (!terms) continue;
+      const holders = state.holders.get(key) ?? new Ranking();
+      state.holders.set(key, holders);
+      holders.add(name, now);
+      slots.push(key);
+      continue;
+    }
+    const { amount, count, windowMs, periodEnds } = check;
+    const expiresAt = window.take(check, amount, now);
+    const held = terms && count !== 'requests' ? amount : 0;
+    window.held += held;
+    state.windows.set(key, window);
+    if (opensBurst && check.burst) {
+      opensBurst.append(now + check.burst.everyMs, 1);
+      state.windows.set(burstKey(key), opensBurst);
+    }
+    const [shared, { generation }] = [check.shared === true, window];
+    takes.push({ key, count, shared, windowMs, periodEnds, generation, held, parts: [{ expiresAt, amount }] });
+  }
+
+  if (!terms && !call.receipt) return;
+  const { account, id, receipt } = call;
+  const lease: Lease = {
+    account,
+    id,
+    name,
+    state: 'settled',
+    terms,
+    since: now,
+    due: now,
+    deadline: now,
+    receipt,
+    takes,
+  };
+  if (!terms) {
+    state.ended.set(name, { ...lease, forgetAt: now + RULES.receiptMs });
+    return;
+  }
+  lease.state = 'running';
+  lease.slots = slots;
+  const { session } = terms;
+  if (session?.secretHash) {
+    lease.secrets = [session.secretHash];
+    lease.due = now + session.connectWithinMs;
+    lease.deadline = lease.due + terms.maxDurationMs;
+  } else {
+    lease.connectedAt = session && now;
+    lease.deadline = now + terms.maxDurationMs;
+    lease.due = Math.min(lease.deadline, now + (session?.reapAfterMs ?? terms.periodMs ?? Infinity));
+  }
+  if (call.wallet) {
+    const { endpoint, amount } = call.wallet;
+    const { wallet, life } = state.peekAccount(account);
+    lease.money = { endpoint, life, held: wallet.hold(endpoint, amount), charged: [] };
+  }
+  state.ended.delete(name);
+  state.open.set(name, lease);
+}

@@ -1,0 +1,54 @@
+import type { Bill } from '../pricing.ts';
+import type { Charge, LeaseTerms } from '../types.ts';
+import type { Lease, State, Take } from './state.ts';
+
+/** Makes what a lease has taken from windows and the wallet equal to `bill`, whatever it took before. */
+export function charge(state: State, lease: Lease, terms: LeaseTerms, bill: Bill): Charge {
+  for (const take of lease.takes ?? []) {
+    if (take.count !== 'requests') adjust(state, lease, take, take.count === 'tokens' ? bill.tokens : bill.cost);
+  }
+  const { money } = lease;
+  if (money && money.life === state.peekAccount(lease.account).life) {
+    const { wallet } = bill.cost > 0 ? state.account(lease.account) : state.peekAccount(lease.account);
+    wallet.release(money.held);
+    wallet.takeBackCharge(money.charged);
+    money.held = [];
+    money.charged = wallet.charge(money.endpoint, bill.cost);
+  }
+  const before = lease.billed;
+  lease.billed = bill;
+  return {
+    account: lease.account,
+    id: lease.id,
+    labels: terms.labels,
+    tokens: bill.tokens - (before?.tokens ?? 0),
+    cost: bill.cost - (before?.cost ?? 0),
+    estimated: bill.estimated,
+    expired: lease.state === 'expired',
+  };
+}
+
+/** A surplus goes back to where it was taken; an excess is charged now. */
+export function adjust(state: State, lease: Lease, take: Take, target: number): void {
+  const generation = take.shared ? 0 : state.peekAccount(lease.account).generation;
+  // The operator has reset the window, and this request with it.
+  if (take.generation < generation) return;
+  const window = state.window(take.key, generation);
+  if (take.windowMs || window.firstExpiry === take.parts[0]?.expiresAt) {
+    window.held = Math.max(0, window.held - take.held);
+  }
+  take.held = 0;
+
+  let surplus = take.parts.reduce((sum, part) => sum + part.amount, 0) - target;
+  if (surplus < 0) {
+    take.parts.push({ expiresAt: window.take(take, -surplus, state.now), amount: -surplus });
+    state.windows.set(take.key, window);
+  }
+  for (const part of take.parts.toReversed()) {
+    if (surplus <= 0) break;
+    const returned = Math.min(surplus, part.amount);
+    window.giveBack(take, part.expiresAt, returned);
+    part.amount -= returned;
+    surplus -= returned;
+  }
+}

@@ -1,0 +1,120 @@
+import type { Outcome } from '../../limiter/facts.ts';
+import { billFor, FREE, startedMinutes } from '../pricing.ts';
+import { RULES } from '../terms.ts';
+import type { Charge, Connection, LeaseTerms, LeaseView } from '../types.ts';
+import { adjust, charge } from './charging.ts';
+import { dropWaiter } from './queue.ts';
+import type { Lease, State } from './state.ts';
+
+export function viewOf(lease: Lease): LeaseView {
+  const { account, id, state, since, due, deadline } = lease;
+  const connected = lease.connectedAt !== undefined;
+  const details = { labels: lease.terms?.labels, request: lease.place?.request };
+  return { account, id, state, since, expiresAt: due, deadline, connected, ...details };
+}
+
+function isOpen(lease: Lease): boolean {
+  return lease.state === 'running' || lease.state === 'detached';
+}
+
+export function renew(state: State, lease: Lease, fromProxy: boolean): void {
+  const { terms } = lease;
+  if (!terms || !isOpen(lease)) return;
+  if (terms.session && lease.connectedAt === undefined) {
+    if (fromProxy || state.now >= lease.due) return;
+    lease.state = 'running';
+    lease.connectedAt = state.now;
+    lease.deadline = state.now + terms.maxDurationMs;
+  }
+  if (lease.state !== 'running') return;
+  lease.lastSeen = state.now;
+  lease.due = Math.min(lease.deadline, state.now + (terms.session?.reapAfterMs ?? terms.periodMs ?? Infinity));
+}
+
+export function connect(state: State, lease: Lease | undefined, secretHash: string, connection: string): Connection {
+  if (!lease || !isOpen(lease) || !lease.secrets?.includes(secretHash)) return { status: 'unknown' };
+  if (lease.connectedAt === undefined) {
+    if (state.now >= lease.due) return { status: 'unknown' };
+    renew(state, lease, false);
+    lease.connection = connection;
+  }
+  return lease.connection === connection ? { status: 'connected', lease: viewOf(lease) } : { status: 'in_use' };
+}
+
+export function settle(state: State, lease: Lease, outcome: Outcome): Charge | undefined {
+  if (lease.state === 'waiting') dropWaiter(state, lease);
+  const { terms } = lease;
+  if (!terms || lease.state === 'waiting' || lease.state === 'settled') return undefined;
+  if (outcome.handOver && !outcome.failed && (terms.job || lease.secrets)) {
+    if (isOpen(lease)) return handOver(state, lease, terms, outcome);
+    if (lease.handedOver || lease.secrets) return undefined;
+  }
+  const saysNothing = !outcome.failed && !outcome.usage && outcome.tokens === undefined && outcome.cost === undefined;
+  const known = saysNothing && outcome.seconds === undefined ? (lease.handedOver ?? outcome) : outcome;
+  close(state, lease, 'settled', lease.receipt ? RULES.receiptMs : RULES.tombstoneMs);
+  const result = charge(state, lease, terms, billFor(terms, known, minutesRun(lease, state.now)));
+  lease.terms = lease.takes = lease.money = lease.connectedAt = undefined;
+  return result;
+}
+
+function handOver(state: State, lease: Lease, terms: LeaseTerms, outcome: Outcome): Charge | undefined {
+  if (lease.state === 'detached' || lease.connectedAt !== undefined) return undefined;
+  lease.state = 'detached';
+  if (terms.session) return undefined;
+  lease.due = lease.deadline;
+  lease.handedOver = outcome;
+  // The cost of a job that is priced by the minute is known only at its end, so its hold stays.
+  return terms.price?.minute ? undefined : charge(state, lease, terms, billFor(terms, outcome, 0));
+}
+
+export function expire(state: State, lease: Lease): Charge | undefined {
+  const { terms } = lease;
+  if (lease.state === 'waiting' || !terms) {
+    dropWaiter(state, lease);
+    return undefined;
+  }
+  const renewable = terms.session !== undefined || (terms.periodMs !== undefined && lease.state === 'running');
+  // With no sign of life, the request may never have reached the upstream.
+  const unused = renewable && (lease.lastSeen ?? lease.connectedAt) === undefined;
+  const endedAt = renewable ? (lease.lastSeen ?? lease.since) : lease.deadline;
+  close(state, lease, 'expired', RULES.correctionMs);
+  return charge(
+    state,
+    lease,
+    terms,
+    unused ? FREE : billFor(terms, lease.handedOver ?? {}, minutesRun(lease, endedAt)),
+  );
+}
+
+export function cancel(state: State, lease: Lease): void {
+  if (lease.state === 'waiting') dropWaiter(state, lease);
+  if (!lease.takes || lease.handedOver) return;
+  freeSlots(state, lease);
+  if (lease.terms) charge(state, lease, lease.terms, FREE);
+  for (const take of lease.takes) adjust(state, lease, take, 0);
+  state.open.delete(lease.name);
+  state.ended.delete(lease.name);
+}
+
+function minutesRun(lease: Lease, until: number): number {
+  const start = lease.terms?.session ? lease.connectedAt : lease.since;
+  return start === undefined ? 0 : startedMinutes(Math.min(until, lease.deadline) - start);
+}
+
+function close(state: State, lease: Lease, as: 'settled' | 'expired', rememberMs: number): void {
+  freeSlots(state, lease);
+  lease.state = as;
+  lease.forgetAt = state.now + rememberMs;
+  state.open.delete(lease.name);
+  state.ended.set(lease.name, lease);
+}
+
+function freeSlots(state: State, lease: Lease): void {
+  for (const key of lease.slots ?? []) {
+    const holders = state.holders.get(key);
+    holders?.remove(lease.name);
+    if (holders?.size === 0) state.holders.delete(key);
+    state.stirred.add(key);
+  }
+  lease.slots = undefined;
+}

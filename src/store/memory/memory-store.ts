@@ -1,0 +1,194 @@
+import { randomUUID } from 'node:crypto';
+import { EventEmitter } from 'node:events';
+import type { Outcome } from '../../limiter/facts.ts';
+import { compareBytes, leaseName, SIGNUP_GRANT_ID, wakeTopic } from '../terms.ts';
+import type {
+  AdmitCall,
+  AdmitResult,
+  Charge,
+  Collection,
+  Connection,
+  Credit,
+  LeaseRef,
+  LeaseView,
+  LedgerEntry,
+  Page,
+  Store,
+  StoredAccount,
+  Wallet,
+} from '../types.ts';
+import { admit } from './admit.ts';
+import { cancel, connect, expire, renew, settle, viewOf } from './leases.ts';
+import { Account, type Lease, State } from './state.ts';
+
+const TIDY_EVERY_MS = 10_000;
+
+/** Keeps everything in this process, and forgets it on exit. */
+export class MemoryStore implements Store {
+  readonly now: () => number;
+  private readonly state = new State();
+  private readonly topics = new EventEmitter().setMaxListeners(0);
+  private tidiedAt = 0;
+
+  constructor({ clock = Date.now }: { clock?: (() => number) | undefined } = {}) {
+    this.now = clock;
+  }
+
+  async admit(call: AdmitCall): Promise<AdmitResult> {
+    return this.run(() => admit(this.state, call));
+  }
+
+  async renew(ref: LeaseRef, fromProxy = false): Promise<LeaseView | undefined> {
+    return this.withLease(ref, (lease) => {
+      renew(this.state, lease, fromProxy);
+      return viewOf(lease);
+    });
+  }
+
+  async settle(ref: LeaseRef, outcome: Outcome): Promise<Charge | undefined> {
+    return this.withLease(ref, (lease) => settle(this.state, lease, outcome));
+  }
+
+  async cancel(ref: LeaseRef): Promise<void> {
+    this.withLease(ref, (lease) => cancel(this.state, lease));
+  }
+
+  async connect(ref: LeaseRef, secretHash: string, connection: string): Promise<Connection> {
+    return this.run(() => connect(this.state, this.state.lease(leaseName(ref)), secretHash, connection));
+  }
+
+  async inspect(ref: LeaseRef): Promise<LeaseView | undefined> {
+    return this.withLease(ref, viewOf);
+  }
+
+  async openLeases(account: string, most: number): Promise<LeaseView[]> {
+    const own = [...this.state.open.values()].filter((lease) => lease.account === account);
+    own.sort((a, b) => a.since - b.since || compareBytes(a.id, b.id));
+    return own.slice(0, most).map(viewOf);
+  }
+
+  async sweep(): Promise<Charge[]> {
+    return this.run(() => {
+      const { state } = this;
+      if (state.now - this.tidiedAt >= TIDY_EVERY_MS) {
+        this.tidiedAt = state.now;
+        state.forgetWhatIsOver();
+      }
+      const due: Lease[] = [];
+      for (const lease of state.open.values()) if (lease.due <= state.now) due.push(lease);
+      due.sort((a, b) => a.due - b.due || compareBytes(a.name, b.name));
+      return due.flatMap((lease) => expire(state, lease) ?? []);
+    });
+  }
+
+  async resetWindows(account: string): Promise<void> {
+    this.state.account(account).generation += 1;
+  }
+
+  async readAccount(id: string): Promise<StoredAccount> {
+    const { version, record, wallet, ledger } = this.state.peekAccount(id);
+    return { version, record, wallet: wallet.snapshot(), hasSignupGrant: ledger.has(SIGNUP_GRANT_ID) };
+  }
+
+  async writeAccount(id: string, version: string, record: string): Promise<boolean> {
+    if (this.state.peekAccount(id).version !== version) return false;
+    this.change(id).record = record;
+    return true;
+  }
+
+  async deleteAccount(id: string): Promise<void> {
+    const { generation, life } = this.state.peekAccount(id);
+    this.state.accounts.set(id, Object.assign(new Account(), { generation: generation + 1, life: life + 1 }));
+  }
+
+  async listAccounts(after: string | undefined, most: number): Promise<Page<string>> {
+    const stored = [...this.state.accounts].filter(([, account]) => account.version !== '').map(([id]) => id);
+    const rest = stored.filter((id) => after === undefined || compareBytes(id, after) > 0).sort(compareBytes);
+    return { items: rest.slice(0, most), next: rest.length > most ? rest[most - 1] : undefined };
+  }
+
+  async credit(id: string, credit: Credit): Promise<{ applied: boolean; entry: LedgerEntry }> {
+    const earlier = this.state.peekAccount(id).ledger.get(credit.id);
+    if (earlier) return { applied: false, entry: earlier };
+    const { wallet, ledger } = this.change(id);
+    const entry = { ...credit, at: this.now() };
+    ledger.set(credit.id, entry);
+    wallet.credit(credit);
+    return { applied: true, entry };
+  }
+
+  async listCredits(id: string, after: string | undefined, most: number): Promise<Page<LedgerEntry>> {
+    const entries = [...this.state.peekAccount(id).ledger.values()];
+    const end = Number(after ?? 0) + most;
+    return { items: entries.slice(end - most, end), next: entries.length > end ? String(end) : undefined };
+  }
+
+  async restoreMoney(id: string, wallet: Wallet, ledger: readonly LedgerEntry[]): Promise<boolean> {
+    const before = this.state.peekAccount(id);
+    if (!before.wallet.isEmpty || before.ledger.size > 0) return false;
+    const account = this.change(id);
+    account.wallet.restore(wallet);
+    account.ledger = new Map(ledger.map((entry) => [entry.id, entry]));
+    return true;
+  }
+
+  async readRecord(collection: Collection, id: string): Promise<string | undefined> {
+    return this.state.records[collection].get(id);
+  }
+
+  async swapRecord(collection: Collection, id: string, expected?: string, next?: string): Promise<boolean> {
+    const records = this.state.records[collection];
+    if (records.get(id) !== expected) return records.get(id) === next;
+    if (next === undefined) records.delete(id);
+    else records.set(id, next);
+    return true;
+  }
+
+  async *scanRecords(collection: Collection): AsyncIterable<readonly [string, string]> {
+    yield* [...this.state.records[collection]];
+  }
+
+  async publish(topic: string, message: string): Promise<void> {
+    this.send(topic, message);
+  }
+
+  async subscribe(topic: string, listener: (message: string) => void): Promise<void> {
+    this.topics.on(`topic:${topic}`, listener);
+  }
+
+  async ping(): Promise<void> {}
+
+  async close(): Promise<void> {
+    this.topics.removeAllListeners();
+  }
+
+  private send(topic: string, message: string): void {
+    queueMicrotask(() => this.topics.emit(`topic:${topic}`, message));
+  }
+
+  private change(id: string): Account {
+    const account = this.state.account(id);
+    account.version = randomUUID();
+    return account;
+  }
+
+  private withLease<Result>(ref: LeaseRef, act: (lease: Lease) => Result): Result | undefined {
+    return this.run(() => {
+      const lease = this.state.lease(leaseName(ref));
+      return lease && act(lease);
+    });
+  }
+
+  private run<Result>(act: () => Result): Result {
+    const { state } = this;
+    state.now = this.now();
+    const result = act();
+    if (state.stirred.size === 0) return result;
+    for (const key of state.stirred) {
+      const first = state.open.get(state.lines.get(key)?.at(0)?.name ?? '');
+      if (first?.place?.replica) this.send(wakeTopic(first.place.replica), first.name);
+    }
+    state.stirred.clear();
+    return result;
+  }
+}

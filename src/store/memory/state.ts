@@ -1,0 +1,104 @@
+import type { Outcome } from '../../limiter/facts.ts';
+import type { Bill } from '../pricing.ts';
+import { escapeName } from '../terms.ts';
+import type { Check, Collection, LeaseState, LeaseTerms, LedgerEntry } from '../types.ts';
+import type { Line, Ranking } from './ranking.ts';
+import { MemoryWallet, type Shares } from './wallet.ts';
+import { type Span, Window } from './window.ts';
+
+/** What a lease has taken from one window. */
+export interface Take extends Span {
+  readonly key: string;
+  readonly count: Check['count'];
+  readonly shared: boolean;
+  readonly generation: number;
+  held: number;
+  /** The reservation, then any excess. */
+  readonly parts: { readonly expiresAt: number; amount: number }[];
+}
+
+export interface Lease {
+  readonly account: string;
+  readonly id: string;
+  readonly name: string;
+  state: LeaseState;
+  terms: LeaseTerms | undefined;
+  since: number;
+  due: number;
+  deadline: number;
+  forgetAt?: number;
+  receipt?: boolean | undefined;
+  takes?: Take[] | undefined;
+  slots?: string[] | undefined;
+  money?: { readonly endpoint: string; readonly life: number; held: Shares; charged: Shares } | undefined;
+  billed?: Bill;
+  /** How the request that started a job ended. */
+  handedOver?: Outcome;
+  lastSeen?: number;
+  connectedAt?: number | undefined;
+  connection?: string;
+  secrets?: string[] | undefined;
+  place?: { readonly line: string; readonly ticket: number; readonly replica?: string; readonly request?: string };
+}
+
+export class Account {
+  version = '';
+  record: string | undefined;
+  wallet = new MemoryWallet();
+  ledger = new Map<string, LedgerEntry>();
+  /** Windows of an earlier generation count as empty. */
+  generation = 0;
+  /** Leases from before a deletion leave the new wallet alone. */
+  life = 0;
+}
+
+const NO_ACCOUNT = new Account();
+
+/** Everything that the memory store holds. */
+export class State {
+  now = 0;
+  readonly accounts = new Map<string, Account>();
+  readonly windows = new Map<string, Window>();
+  readonly holders = new Map<string, Ranking>();
+  readonly lines = new Map<string, Line>();
+  readonly open = new Map<string, Lease>();
+  readonly ended = new Map<string, Lease>();
+  readonly records: Record<Collection, Map<string, string>> = {
+    keys: new Map(),
+    payments: new Map(),
+    pools: new Map(),
+  };
+  /** Lines whose first waiter is told to try again once the current call is over. */
+  readonly stirred = new Set<string>();
+
+  /** Not to be written to. */
+  peekAccount(id: string): Readonly<Account> {
+    return this.accounts.get(id) ?? NO_ACCOUNT;
+  }
+
+  account(id: string): Account {
+    const account = this.accounts.get(id) ?? new Account();
+    this.accounts.set(id, account);
+    return account;
+  }
+
+  lease(name: string): Lease | undefined {
+    const lease = this.open.get(name) ?? this.ended.get(name);
+    return lease && (lease.forgetAt ?? Infinity) > this.now ? lease : undefined;
+  }
+
+  /** A window that is not stored yet joins `windows` only when something is taken from it. */
+  window(key: string, generation: number): Window {
+    const window = this.windows.get(key);
+    return window && window.generation >= generation ? window.trim(this.now) : new Window(generation);
+  }
+
+  forgetWhatIsOver(): void {
+    for (const [key, window] of this.windows) if (window.lastExpiry <= this.now) this.windows.delete(key);
+    for (const name of this.ended.keys()) if (!this.lease(name)) this.ended.delete(name);
+  }
+}
+
+export function counterKey(account: string, check: Check): string {
+  return check.shared ? `:${check.counter}` : `${escapeName(account)}:${check.counter}`;
+}

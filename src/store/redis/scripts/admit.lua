@@ -1,0 +1,141 @@
+-- admit: takes an AdmitCall and returns an AdmitResult (../../types.ts), with its gauges as one flat list.
+
+local function isOpen(lease)
+  return lease.state == 'running' or lease.state == 'detached'
+end
+
+local function hasSecret(lease, secretHash)
+  for _, known in ipairs(lease.secrets or {}) do
+    if known == secretHash then return true end
+  end
+  return false
+end
+
+local function nextDue(lease)
+  local terms = lease.terms
+  local periodMs = terms.session and terms.session.reapAfterMs or terms.periodMs
+  return periodMs and math.min(lease.deadline, now + periodMs) or lease.deadline
+end
+
+local function takeCounters(op, lease)
+  for _, check in ipairs(op.checks) do
+    local window, amount = check.window, check.amount
+    if amount and window then
+      local expiresAt = take(window, check, amount)
+      if check.opensBurst then append(check.opensBurst, now + check.burst.everyMs, 1) end
+      if lease then
+        local held = op.lease and check.count ~= 'requests' and amount or 0
+        window.held = window.held + held
+        lease.takes[#lease.takes + 1] = {
+          counter = check.counter, shared = check.shared, count = check.count, windowMs = check.windowMs,
+          periodEnds = check.periodEnds, generation = window.generation, held = held, parts = { { expiresAt, amount } },
+        }
+      end
+    elseif amount and op.lease then
+      write('ZADD', check.holders, integer(now), lease.name)
+      keep(check.holders)
+      check.used = check.used + 1
+      lease.slots[#lease.slots + 1] = { counter = check.counter, shared = check.shared, hasLine = check.queue and true }
+    end
+  end
+end
+
+local function grant(op, pots)
+  local terms = op.lease
+  if not (terms or op.receipt) then return takeCounters(op) end
+  local lease = {
+    home = op.home, name = leaseName(op), account = op.account, id = op.id, state = terms and 'running' or 'settled',
+    terms = terms, since = now, due = now, deadline = now, receipt = op.receipt, takes = {}, slots = {},
+  }
+  takeCounters(op, lease)
+  if not terms then
+    lease.forgetAt = now + RULES.receiptMs
+  elseif terms.session and terms.session.secretHash then
+    lease.secrets = { terms.session.secretHash }
+    lease.due = now + terms.session.connectWithinMs
+    lease.deadline = lease.due + terms.maxDurationMs
+  else
+    lease.connectedAt = terms.session and now
+    lease.deadline = now + terms.maxDurationMs
+    lease.due = nextDue(lease)
+  end
+  if terms and pots then
+    local held = spread(pots, op.wallet.endpoint, op.wallet.amount, true)
+    moveHolds(op, held, 1)
+    lease.money = { endpoint = op.wallet.endpoint, life = loadAccount(op).life, held = held, charged = {} }
+  end
+  saveLease(lease)
+end
+
+local function wait(op, check, earlier)
+  local obstacle = check.obstacle
+  if earlier and now >= earlier.deadline then
+    dropWaiter(earlier)
+    obstacle.kind = 'queue_timeout'
+  elseif not earlier and check.ahead >= check.queue.depth then
+    obstacle.kind = 'queue_full'
+  else
+    local place = { check = obstacle.check, position = check.ahead + 1, turn = obstacle.turn }
+    place.heldSince, place.since = obstacle.heldSince, standInLine(op, check, earlier).since
+    return { status = 'waiting', place = place }
+  end
+  return { status = 'refused', obstacles = { obstacle } }
+end
+
+local function decide(op, waiter)
+  local obstacles, blocked, waitFor
+  local ownLine = waiter and waiter.place.line
+  for _, check in ipairs(op.checks) do
+    if check.obstacle and op.wait and check.queue and not check.shadow then
+      if not waitFor or check.counter == ownLine then waitFor = check end
+    elseif check.obstacle then
+      obstacles = obstacles or {}
+      obstacles[#obstacles + 1] = check.obstacle
+      blocked = blocked or not check.shadow
+    end
+  end
+  local pots = op.wallet and loadPots(op)
+  local shortfall = pots and shortfallOf(pots, op.wallet.endpoint, op.wallet.amount)
+  blocked = blocked or shortfall
+
+  -- Other limits have their say when a waiter arrives and at its turn, not in between.
+  if waitFor and (waitFor.counter == ownLine or not blocked) then return wait(op, waitFor, waiter) end
+  if waiter then dropWaiter(waiter) end
+  if blocked then return { status = 'refused', obstacles = obstacles, shortfall = shortfall } end
+  grant(op, pots)
+  return { status = 'admitted', obstacles = obstacles }
+end
+
+local function repeatAdmission(op, lease)
+  local secret = op.lease and op.lease.session and op.lease.session.secretHash
+  if secret and lease.secrets and #lease.secrets < RULES.secretsPerSession and not hasSecret(lease, secret) then
+    table.insert(lease.secrets, secret)
+    saveLease(lease)
+  end
+  return { status = 'admitted', repeated = isOpen(lease) and 'open' or 'over' }
+end
+
+function operations.admit(op)
+  if loadAccount(op).version ~= op.version then return { status = 'stale' } end
+  if op.unregisteredKey and redis.call('HEXISTS', op.home .. 'records:keys', op.unregisteredKey) == 1 then
+    return { status = 'stale' }
+  end
+  local known = not op.peek and (op.lease or op.receipt) and loadLease(op.home, leaseName(op)) or nil
+  for i, check in ipairs(op.checks) do
+    if check.count == 'slots' then measureSlots(op, check, i - 1, known) else measureWindow(op, check, i - 1) end
+  end
+
+  local result
+  if op.peek then
+    result = { status = 'peeked' }
+  elseif known and known.state ~= 'waiting' then
+    result = repeatAdmission(op, known)
+  else
+    -- Measuring may have dropped the waiter with its silent replica.
+    local waiter = known and loadLease(op.home, known.name)
+    result = decide(op, waiter)
+    result.resumed = waiter and true
+  end
+  result.gauges = gaugesOf(op)
+  return result
+end

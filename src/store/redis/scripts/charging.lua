@@ -1,0 +1,44 @@
+-- Brings what a lease has taken from one window to `target`.
+-- A surplus goes back to where it was taken; an excess is charged now.
+local function adjust(lease, taken, target)
+  local generation = generationOf(lease, taken)
+  -- The operator has reset the window, and this request with it.
+  if taken.generation < generation then return end
+  local window, parts = loadWindow(counterKey('window:', lease, taken), generation), taken.parts
+  if taken.held > 0 and (taken.windowMs or lastBucket(window) == parts[1][1]) then
+    window.held = math.max(0, window.held - taken.held)
+    window.changed = true
+  end
+  taken.held = 0
+
+  local surplus = -target
+  for _, part in ipairs(parts) do surplus = surplus + part[2] end
+  if surplus < 0 then parts[#parts + 1] = { take(window, taken, -surplus), -surplus } end
+  for i = #parts, 1, -1 do
+    if surplus <= 0 then break end
+    local returned = math.min(surplus, parts[i][2])
+    giveBack(window, taken, parts[i][1], returned)
+    parts[i][2], surplus = parts[i][2] - returned, surplus - returned
+  end
+end
+
+-- Makes what a lease has taken from windows and the wallet equal to `bill`, whatever it took before.
+local function charge(lease, bill)
+  for _, taken in ipairs(lease.takes) do
+    if taken.count ~= 'requests' then adjust(lease, taken, taken.count == 'tokens' and bill.tokens or bill.cost) end
+  end
+  local money = lease.money
+  -- A lease from before the account was deleted leaves the new wallet alone.
+  if money and money.life >= loadAccount(lease).life then
+    moveHolds(lease, money.held, -1)
+    moveCharges(lease, money.charged, -1)
+    money.held, money.charged = {}, spread(loadPots(lease), money.endpoint, bill.cost, false)
+    moveCharges(lease, money.charged, 1)
+  end
+  local before = lease.billed or freeBill()
+  lease.billed = bill
+  return {
+    account = lease.account, id = lease.id, labels = lease.terms.labels, tokens = bill.tokens - before.tokens,
+    cost = bill.cost - before.cost, estimated = bill.estimated, expired = lease.state == 'expired',
+  }
+end

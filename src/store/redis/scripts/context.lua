@@ -1,0 +1,86 @@
+-- The files in this folder are joined into one script, in the order that ../script.ts gives, after a first line
+-- that defines RULES. They mirror ../../memory, and the contract suite holds the two together.
+--
+-- An operation names its `home`, the prefix of every key in its partition, and its `account`, already escaped.
+
+local batch = cjson.decode(ARGV[1])
+local clock = redis.call('TIME')
+local redisNow = clock[1] * 1000 + math.floor(clock[2] / 1000)
+local now = batch.now or redisNow
+local operations = {}
+local wrote = false
+
+-- Open leases, and the sets that name them, outlive any outage that is worth recovering from.
+local KEEP_MS = 30 * 86400000
+
+local function integer(number)
+  return string.format('%d', number)
+end
+
+local function write(...)
+  wrote = true
+  return redis.call(...)
+end
+
+local function ttlUntil(time)
+  return integer(time - now + batch.ttlMarginMs)
+end
+
+local kept = {}
+local function keep(key)
+  kept[key] = true
+end
+
+local function counterKey(kind, owner, counter)
+  if counter.shared then return batch.sharedHome .. kind .. counter.counter end
+  return owner.home .. kind .. owner.account .. ':' .. counter.counter
+end
+
+local accounts = {}
+local function accountKey(owner)
+  return owner.home .. 'account:' .. owner.account
+end
+
+local function loadAccount(owner)
+  local account = accounts[owner.account]
+  if not account then
+    local fields = redis.call('HMGET', accountKey(owner), 'version', 'generation', 'life')
+    account = { version = fields[1] or '', generation = tonumber(fields[2]) or 0, life = tonumber(fields[3]) or 0 }
+    accounts[owner.account] = account
+  end
+  return account
+end
+
+local function generationOf(owner, counter)
+  return counter.shared and 0 or loadAccount(owner).generation
+end
+
+local function loadLease(home, name)
+  local packed = redis.call('GET', home .. 'lease:' .. name)
+  if not packed then return nil end
+  local lease = cmsgpack.unpack(packed)
+  if lease.forgetAt and lease.forgetAt <= now then return nil end
+  lease.home, lease.name = home, name
+  return lease
+end
+
+local function leaseName(op)
+  return op.account .. ':' .. op.id
+end
+
+-- A lease with `forgetAt` has ended. The others stand in the partition's `due` set, where the sweep finds them.
+local function saveLease(lease)
+  local home, name = lease.home, lease.name
+  lease.home, lease.name = nil, nil
+  write('SET', home .. 'lease:' .. name, cmsgpack.pack(lease), 'PX', ttlUntil(lease.forgetAt or now + KEEP_MS))
+  lease.home, lease.name = home, name
+  if not lease.forgetAt then
+    write('ZADD', home .. 'due', integer(lease.due), name)
+    keep(home .. 'due')
+  end
+end
+
+local function deleteLease(lease)
+  write('DEL', lease.home .. 'lease:' .. lease.name)
+  write('ZREM', lease.home .. 'due', lease.name)
+end

@@ -1,0 +1,145 @@
+-- What happens to a lease after admission. Each operation is the LeaseStore method of its name (../../types.ts).
+
+local MOST_EXPIRIES_PER_CALL = 200
+
+local function viewOf(lease)
+  return {
+    account = lease.account, id = lease.id, state = lease.state, since = lease.since, expiresAt = lease.due,
+    deadline = lease.deadline, connected = lease.connectedAt ~= nil,
+    labels = lease.terms and lease.terms.labels, request = lease.place and lease.place.request,
+  }
+end
+
+local function freeSlots(lease)
+  for _, slot in ipairs(lease.slots or {}) do
+    write('ZREM', counterKey('slots:', lease, slot), lease.name)
+    if slot.hasLine then stir(lease, slot.counter) end
+  end
+  lease.slots = nil
+end
+
+local function close(lease, state, rememberMs)
+  freeSlots(lease)
+  write('ZREM', lease.home .. 'due', lease.name)
+  lease.state, lease.forgetAt = state, now + rememberMs
+end
+
+local function minutesRun(lease, untilTime)
+  local start = lease.since
+  if lease.terms.session then start = lease.connectedAt end
+  return start and startedMinutes(math.min(untilTime, lease.deadline) - start) or 0
+end
+
+local function renew(lease, fromProxy)
+  if not isOpen(lease) then return end
+  if lease.terms.session and not lease.connectedAt then
+    if fromProxy or now >= lease.due then return end
+    lease.state, lease.connectedAt, lease.deadline = 'running', now, now + lease.terms.maxDurationMs
+  end
+  if lease.state ~= 'running' then return end
+  lease.lastSeen, lease.due = now, nextDue(lease)
+  saveLease(lease)
+end
+
+local function handOver(lease, outcome)
+  if lease.state == 'detached' or lease.connectedAt then return nil end
+  local terms, result = lease.terms, nil
+  lease.state = 'detached'
+  if not terms.session then
+    lease.due, lease.handedOver = lease.deadline, outcome
+    -- The cost of a job that is priced by the minute is known only at its end, so its hold stays.
+    if (terms.price and terms.price.minute or 0) == 0 then result = charge(lease, billFor(terms, outcome, 0)) end
+  end
+  saveLease(lease)
+  return result
+end
+
+local function expire(lease)
+  if lease.state == 'waiting' then return dropWaiter(lease) end
+  local terms = lease.terms
+  local renewable = terms.session or (terms.periodMs and lease.state == 'running')
+  -- With no sign of life, the request may never have reached the upstream.
+  local unused = renewable and not (lease.lastSeen or lease.connectedAt)
+  local endedAt = renewable and (lease.lastSeen or lease.since) or lease.deadline
+  close(lease, 'expired', RULES.correctionMs)
+  local result = charge(lease, unused and freeBill() or billFor(terms, lease.handedOver or {}, minutesRun(lease, endedAt)))
+  saveLease(lease)
+  return result
+end
+
+function operations.inspect(op)
+  local lease = loadLease(op.home, leaseName(op))
+  return lease and viewOf(lease)
+end
+
+function operations.renew(op)
+  local lease = loadLease(op.home, leaseName(op))
+  if not lease then return nil end
+  renew(lease, op.fromProxy)
+  return viewOf(lease)
+end
+
+function operations.connect(op)
+  local lease = loadLease(op.home, leaseName(op))
+  if not (lease and isOpen(lease) and hasSecret(lease, op.secretHash)) then return { status = 'unknown' } end
+  if not lease.connectedAt then
+    if now >= lease.due then return { status = 'unknown' } end
+    lease.connection = op.connection
+    renew(lease, false)
+  end
+  if lease.connection ~= op.connection then return { status = 'in_use' } end
+  return { status = 'connected', lease = viewOf(lease) }
+end
+
+function operations.settle(op)
+  local lease, outcome = loadLease(op.home, leaseName(op)), op.outcome
+  if not lease or lease.state == 'settled' then return nil end
+  if lease.state == 'waiting' then return dropWaiter(lease) end
+  if outcome.handOver and not outcome.failed and (lease.terms.job or lease.secrets) then
+    if isOpen(lease) then return handOver(lease, outcome) end
+    if lease.handedOver or lease.secrets then return nil end
+  end
+  if not (outcome.failed or outcome.usage or outcome.tokens or outcome.cost or outcome.seconds) then
+    outcome = lease.handedOver or outcome
+  end
+  close(lease, 'settled', lease.receipt and RULES.receiptMs or RULES.tombstoneMs)
+  local result = charge(lease, billFor(lease.terms, outcome, minutesRun(lease, now)))
+  lease.terms, lease.takes, lease.money, lease.billed, lease.connectedAt = nil, nil, nil, nil, nil
+  saveLease(lease)
+  return result
+end
+
+function operations.cancel(op)
+  local lease = loadLease(op.home, leaseName(op))
+  if lease and lease.state == 'waiting' then return dropWaiter(lease) end
+  if not (lease and lease.takes) or lease.handedOver then return nil end
+  freeSlots(lease)
+  if lease.terms then charge(lease, freeBill()) end
+  for _, taken in ipairs(lease.takes) do adjust(lease, taken, 0) end
+  deleteLease(lease)
+end
+
+function operations.openLeases(op)
+  local views, prefix = {}, op.account .. ':'
+  for _, name in ipairs(redis.call('ZRANGE', op.home .. 'due', 0, -1)) do
+    local lease = string.sub(name, 1, #prefix) == prefix and loadLease(op.home, name)
+    if lease then views[#views + 1] = viewOf(lease) end
+  end
+  return views
+end
+
+-- Ends the leases that are due in `homes`. `more` asks for another call.
+function operations.sweep(op)
+  local charges, room = {}, MOST_EXPIRIES_PER_CALL
+  for _, home in ipairs(op.homes) do
+    for _, name in ipairs(redis.call('ZRANGEBYSCORE', home .. 'due', '-inf', integer(now), 'LIMIT', 0, room)) do
+      local lease = loadLease(home, name)
+      write('ZREM', home .. 'due', name)
+      local result = lease and not lease.forgetAt and expire(lease)
+      if result then charges[#charges + 1] = result end
+      room = room - 1
+    end
+    if room == 0 then break end
+  end
+  return { charges = charges, more = room == 0 }
+end

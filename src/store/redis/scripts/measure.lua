@@ -1,0 +1,64 @@
+-- Measuring notes on each check its `window` or its slots `used`, and its `obstacle` if it has no room.
+
+local function measureBurst(op, check, need, roomAt)
+  local burst, window = check.burst, check.window
+  -- Burst windows are logged as uses that leave the log after `everyMs`.
+  local log = loadWindow(counterKey('bursts:', op, check), generationOf(op, check))
+  local lastExpiry = lastBucket(log)
+  local openUntil = math.max(burst.freeUntil, lastExpiry and lastExpiry - burst.everyMs + check.windowMs or 0)
+  local mayOpenAt = fallsTo(log, burst.windows - 1)
+  if window.total + need <= burst.limit then
+    if now < openUntil then return nil end
+    if mayOpenAt <= now then
+      check.opensBurst = log
+      return nil
+    end
+  end
+  local underBurstAt = fallsTo(window, burst.limit - need)
+  -- Retry-After is rounded up, so an open burst window has to last a second beyond it.
+  local burstRoomAt = underBurstAt + 1000 <= openUntil and underBurstAt or math.max(underBurstAt, mayOpenAt)
+  return need > check.limit and burstRoomAt or math.min(roomAt, burstRoomAt)
+end
+
+local function measureWindow(op, check, index)
+  local window = loadWindow(counterKey('window:', op, check), generationOf(op, check))
+  check.window = window
+  if not (check.limit and check.amount) then return end
+
+  -- A spend limit admits while anything is left of it.
+  local need = check.count == 'spend' and 1 or check.amount
+  if window.total + need <= check.limit then return end
+  local roomAt = fallsTo(window, check.limit - need)
+  if check.burst then roomAt = measureBurst(op, check, need, roomAt) end
+  if not roomAt then return end
+  local onlyHolds = window.held > 0 and window.total - window.held + need <= check.limit
+  check.obstacle = { check = index, kind = 'window', roomAt = roomAt, onlyHolds = onlyHolds }
+end
+
+local function measureSlots(op, check, index, waiter)
+  check.holders = counterKey('slots:', op, check)
+  check.used = redis.call('ZCARD', check.holders)
+  if check.queue then dropSilentReplicas(op, check.counter) end
+  if not (check.limit and check.amount) then return end
+
+  check.ahead = check.queue and waitersAhead(op, check.counter, waiter) or 0
+  if check.used < check.limit and check.ahead == 0 then return end
+  local turn, heldSince = math.max(1, check.used - check.limit + 1 + check.ahead), now
+  if check.used > 0 then
+    local rank = (turn - 1) % check.used
+    heldSince = tonumber(redis.call('ZRANGE', check.holders, rank, rank, 'WITHSCORES')[2])
+  end
+  check.obstacle = { check = index, kind = 'slots', turn = turn, heldSince = heldSince }
+end
+
+-- Three numbers for each check: used, resetAt and queued.
+local function gaugesOf(op)
+  local gauges = {}
+  for i, check in ipairs(op.checks) do
+    local window = check.window
+    gauges[3 * i - 2] = window and window.total or check.used
+    gauges[3 * i - 1] = window and resetAt(window) or 0
+    gauges[3 * i] = check.queue and redis.call('ZCARD', lineKey(op, check.counter)) or 0
+  end
+  return gauges
+end

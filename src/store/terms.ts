@@ -1,0 +1,54 @@
+/** Figures and names that both stores go by. The Redis store passes the figures to its script. */
+
+export const RULES = {
+  /** Uses that fall in the same sixtieth of a window leave it together. */
+  bucketsPerWindow: 60,
+  /** How long a replica's places in a line outlive its last call. */
+  replicaSilenceMs: 5_000,
+  /** How long an expired lease waits for the settle that corrects it. */
+  correctionMs: 3_600_000,
+  /** How long a finished id is remembered, when its caller chose it and when we did. */
+  receiptMs: 600_000,
+  tombstoneMs: 10_000,
+  /** A repeated request for a session gets a token of its own, up to this many. */
+  secretsPerSession: 8,
+  /** These keep every sum exact in a double, and within the 14 digits that Redis's JSON encoder prints. */
+  mostTokens: 1e12,
+  mostCost: 1e13,
+  mostInWindow: 9e13,
+} as const;
+
+export const SIGNUP_GRANT_ID = 'signup';
+export const PAID_POT = 'paid';
+
+/** The account of a key that nobody has registered, under `apiKeys: any`. */
+export function unregisteredAccount(keyHash: string): string {
+  return `key-${keyHash.slice(0, 32)}`;
+}
+
+export function potOf(credit: { readonly kind: string; readonly endpoints?: readonly string[] | undefined }): string {
+  if (credit.kind !== 'grant') return PAID_POT;
+  return credit.endpoints?.length ? `grant:${[...new Set(credit.endpoints)].sort().join(',')}` : 'grant';
+}
+
+/** The topic on which a replica hears that one of its waiters is first in line. The message is the lease's name. */
+export function wakeTopic(replica: string): string {
+  return `wake:${replica}`;
+}
+
+/** Leaves no colon in the text, so that whatever follows one cannot be mistaken for part of it. */
+export function escapeName(text: string): string {
+  return text.includes(':') || text.includes('%') ? text.replaceAll('%', '%25').replaceAll(':', '%3A') : text;
+}
+
+export function unescapeName(text: string): string {
+  return text.replaceAll('%3A', ':').replaceAll('%25', '%');
+}
+
+export function leaseName(lease: { readonly account: string; readonly id: string }): string {
+  return `${escapeName(lease.account)}:${lease.id}`;
+}
+
+export function compareBytes(a: string, b: string): number {
+  return Buffer.compare(Buffer.from(a), Buffer.from(b));
+}
