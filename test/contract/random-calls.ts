@@ -1,0 +1,161 @@
+import fc from 'fast-check';
+import {
+  allPages,
+  calendar,
+  collect,
+  DAY,
+  HOUR,
+  MINUTE,
+  requests,
+  SECOND,
+  slots,
+  spend,
+  terms,
+  tokens,
+} from './driver.ts';
+
+const pick = fc.constantFrom;
+const maybe = (arbitrary) => fc.option(arbitrary, { nil: undefined, freq: 2 });
+const rarely = (arbitrary) => fc.oneof({ weight: 9, arbitrary: fc.constant(undefined) }, { weight: 1, arbitrary });
+
+export const ACCOUNTS = ['acme', '{é}:b'];
+const queue = { depth: 2, maxWaitMs: 40 * SECOND };
+const COUNTERS = [
+  requests(8),
+  requests(1, { counter: 'bursty', burst: { limit: 4, windows: 2, everyMs: 10 * MINUTE, freeUntil: 0 } }),
+  requests(1, { counter: 'shadow', shadow: true, windowMs: 100_001 }),
+  tokens(1000, 300),
+  tokens(undefined, 300, { counter: 'daily', ...calendar(0) }),
+  tokens(2000, 300, { counter: 'all-tokens', shared: true }),
+  spend(2000, 300),
+  slots(1, { queue }),
+  slots(2, { counter: 'wider', queue }),
+  slots(4, { counter: 'all-slots', shared: true }),
+];
+
+/** Gives calendar checks the day that the clock is in. */
+export function countersAt(now, counters = COUNTERS) {
+  const today = calendar((Math.floor(now / DAY) + 1) * DAY);
+  return counters.map((check) => (check.periodEnds ? { ...check, ...today } : check));
+}
+
+const account = pick('acme', 'acme', ...ACCOUNTS);
+const lease = fc.record({ account, id: pick('a', 'b', 'c', 'd', 'e', 'f:{') });
+const amount = fc.nat(900);
+const session = { connectWithinMs: 20 * SECOND, reapAfterMs: 45 * SECOND };
+const price = { input: 1_500_001, output: 333_333, cacheRead: 7 };
+const leaseTerms = fc
+  .tuple(
+    pick({}, {}, { job: true }, { session }, { session: { ...session, secretHash: 'secret' } }),
+    fc.record({
+      periodMs: maybe(pick(30 * SECOND)),
+      maxDurationMs: pick(2 * MINUTE, 30 * MINUTE),
+      price: maybe(pick(price, { request: 250 }, { ...price, minute: 70 })),
+    }),
+  )
+  .map(([kind, more]) => terms({ input: 100, output: 200, ...kind, ...more }));
+const admission = fc.record({
+  counters: fc.subarray(COUNTERS),
+  lease: leaseTerms,
+  wallet: fc.oneof(fc.constant(undefined), maybe(fc.record({ amount, endpoint: pick('chat', 'images') }))),
+  wait: pick(undefined, { replica: 'one' }, { replica: 'two' }, { pollWithinMs: 20 * SECOND, request: '{}' }),
+  receipt: rarely(pick(true)),
+  peek: rarely(pick(true)),
+  version: rarely(pick('')),
+});
+const outcome = fc.record({
+  failed: rarely(pick(true)),
+  usage: maybe(fc.record({ input: maybe(amount), output: amount, cacheRead: amount, cacheWrite: amount })),
+  estimated: rarely(pick(true)),
+  tokens: rarely(amount),
+  cost: rarely(amount),
+  seconds: rarely(pick(0, 1.5, 61)),
+  handOver: maybe(pick(true)),
+});
+const credit = fc
+  .tuple(
+    pick('1', '2', '3', '4', '5', '6'),
+    pick(
+      { kind: 'purchase' },
+      { kind: 'purchase' },
+      { kind: 'refund' },
+      { kind: 'grant' },
+      { kind: 'grant', endpoints: ['chat'] },
+    ),
+    pick(1, 400, 3000),
+  )
+  .map(([id, kind, amount]) => ({ id, ...kind, amount }));
+const record = [pick('keys', 'pools'), pick('a', 'b')];
+const recordValue = pick(undefined, '', 'x');
+const ledgerOf = (store, id) => allPages((after) => store.listCredits(id, after, 2));
+
+/**
+ * Each kind of call: how often it is made, its arguments, and, where it is not the store's method of that name,
+ * what it does. Versions and page cursors are a store's own, so they are used but not compared.
+ */
+const CALLS = {
+  admit: {
+    weight: 30,
+    args: [lease, admission],
+    run: (t, ref, { counters, ...call }) => t.admit(countersAt(t.now, counters), { ...ref, ...call }),
+  },
+  count: {
+    weight: 3,
+    args: [lease, fc.boolean()],
+    run: (t, ref, receipt) => t.admit(COUNTERS.slice(0, 3), { ...ref, receipt }),
+  },
+  pause: {
+    weight: 12,
+    args: [fc.oneof(fc.nat(3 * SECOND), fc.nat(35 * SECOND), pick(20 * SECOND, 30 * SECOND, 2 * MINUTE, 12 * HOUR))],
+    run: (t, ms) => t.advance(ms),
+  },
+  sweep: {
+    weight: 6,
+    args: [],
+    run: async ({ store }) => (await store.sweep()).toSorted((a, b) => (a.account + a.id < b.account + b.id ? -1 : 1)),
+  },
+  settle: { weight: 14, args: [lease, outcome] },
+  renew: { weight: 6, args: [lease, fc.boolean()] },
+  cancel: { weight: 3, args: [lease] },
+  connect: { weight: 4, args: [lease, pick('secret', 'secret', 'wrong'), pick('first', 'second')] },
+  inspect: { weight: 3, args: [lease] },
+  openLeases: { weight: 2, args: [account, pick(2, 10)] },
+  resetWindows: { args: [account] },
+  credit: { weight: 6, args: [account, credit] },
+  readAccount: {
+    args: [account],
+    run: async ({ store }, id) => {
+      const stored = await store.readAccount(id);
+      return { ...stored, version: stored.version !== '' };
+    },
+  },
+  writeAccount: {
+    args: [account, fc.boolean(), pick('{}', '{"tier":"高"}')],
+    run: async ({ store }, id, fresh, text) =>
+      store.writeAccount(id, fresh ? (await store.readAccount(id)).version : '', text),
+  },
+  deleteAccount: { args: [account] },
+  listAccounts: { args: [], run: ({ store }) => allPages((after) => store.listAccounts(after, 1)) },
+  listCredits: { args: [account], run: ({ store }, id) => ledgerOf(store, id) },
+  restoreMoney: {
+    args: [account, account],
+    run: async ({ store }, from, to) =>
+      store.restoreMoney(to, (await store.readAccount(from)).wallet, await ledgerOf(store, from)),
+  },
+  readRecord: { args: record },
+  swapRecord: { args: [...record, recordValue, recordValue] },
+  scanRecords: { args: [record[0]], run: async ({ store }, name) => new Map(await collect(store.scanRecords(name))) },
+};
+
+/** A call as plain data, `[name, ...arguments]`, so that a failure prints something readable. */
+export const randomCall = fc.oneof(
+  ...Object.entries(CALLS).map(([name, { weight = 1, args }]) => ({
+    weight,
+    arbitrary: fc.tuple(pick(name), ...args),
+  })),
+);
+
+export function perform(driver, [name, ...args]) {
+  const { run } = CALLS[name];
+  return run ? run(driver, ...args) : driver.store[name](...args);
+}
