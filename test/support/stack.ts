@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { LOOPBACK } from '../../src/demo/ports.ts';
 import { startProvider } from '../../src/demo/provider.ts';
 import { envoyBootstrap } from '../../src/envoy/bootstrap.ts';
+import type { EnvoyConfig } from '../../src/envoy/config-values.ts';
 import { createLogger } from '../../src/log.ts';
 import { startService } from '../../src/service.ts';
 import { startEnvoy } from './envoy.ts';
@@ -21,6 +22,8 @@ export interface StackOptions {
   clock?: () => number;
   envoyVersion?: EnvoyVersion;
   envoy?: Partial<Parameters<typeof envoyBootstrap>[0]>;
+  /** Changes Envoy's list of HTTP filters in place, for example to put authentication first. */
+  editFilters?: (filters: EnvoyConfig[]) => void;
   /** For every replica. */
   service?: Partial<Parameters<typeof startService>[0]>;
 }
@@ -75,6 +78,7 @@ async function startParts(options: StackOptions, cleanups: (() => Promise<unknow
 
   const tiergate = replicas.map(({ grpcPort }) => `${LOOPBACK}:${grpcPort}`);
   const bootstrap = envoyBootstrap({ listen: anyPort, upstream: provider.url, tiergate, ...options.envoy });
+  options.editFilters?.(bootstrap.static_resources.listeners[0].filter_chains[0].filters[0].typed_config.http_filters);
   const envoy = await startEnvoy(bootstrap, { version: options.envoyVersion });
   cleanups.push(envoy.stop);
   return { url: envoy.url, provider, replicas, envoy, redis, policyFile, logs };
