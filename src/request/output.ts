@@ -48,13 +48,9 @@ export function readOutput(path: string, fields: BodyFields): Output {
 /** Of two bounds, the upstream may obey either, so the greater counts. */
 function outputBound(api: Api, fields: BodyFields): number | undefined {
   if (api.bounds.length === 0) return 0;
-  let greatest: number | undefined;
-  for (const name of api.bounds) {
-    const bound = wholeNumber(fields, name, [0, MAX_OUTPUT_BOUND]);
-    if (bound === 0 && !api.zeroIsBound) return undefined;
-    if (bound !== undefined) greatest = Math.max(greatest ?? 0, bound);
-  }
-  return greatest;
+  const bounds = api.bounds.flatMap((name) => wholeNumber(fields, name, [0, MAX_OUTPUT_BOUND]) ?? []);
+  if (bounds.length === 0 || (bounds.includes(0) && !api.zeroIsBound)) return undefined;
+  return Math.max(...bounds);
 }
 
 function count(fields: BodyFields, name: FieldName): number {

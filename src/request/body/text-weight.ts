@@ -25,12 +25,12 @@ type Kind =
 
 /** For each kind: its weight after certain kinds, and after any other. */
 const WEIGHTS: Readonly<Record<Kind, Partial<Record<Kind, number>> & { readonly other: number }>> = {
-  lower: { lower: 3, upper: 3, mark: 55, continuation: 20, other: 92 },
+  lower: { lower: 3, upper: 3, mark: 60, continuation: 20, other: 92 },
   upper: { upper: 20, lower: 110, mark: 70, other: 105 },
   digit: { digit: 30, space: 190, other: 100 },
-  space: { space: 4, newline: 50, other: 0 },
+  space: { space: 1, newline: 85, other: 0 },
   newline: { newline: 6, mark: 5, other: 80 },
-  mark: { mark: 20, other: 80 },
+  mark: { mark: 20, space: 95, other: 88 },
   accented: { space: 110, other: 60 },
   alphabet: { continuation: 20, other: 80 },
   indic: { other: 38 },
@@ -41,6 +41,10 @@ const WEIGHTS: Readonly<Record<Kind, Partial<Record<Kind, number>> & { readonly 
   emoji: { other: 170 },
   continuation: { other: 0 },
 };
+
+/** Vocabularies hold long runs of the marks that draw lines and tables. */
+const RULE_MARKS = Buffer.from('-=_*#.');
+const REPEATED_RULE_MARK = 2;
 
 /** The last byte of each range of UTF-8 bytes above ASCII. The first byte of a character tells its script. */
 const HIGH_BYTES: readonly (readonly [last: number, kind: Kind])[] = [
@@ -75,6 +79,7 @@ export const START = 0x0a;
 function pairWeights(): Uint8Array {
   const kinds = Array.from({ length: 256 }, (_, byte) => kindOf(byte));
   return Uint8Array.from({ length: 256 * 256 }, (_, pair) => {
+    if (pair >> 8 === (pair & 0xff) && RULE_MARKS.includes(pair & 0xff)) return REPEATED_RULE_MARK;
     const weights = WEIGHTS[kinds[pair & 0xff] as Kind];
     return weights[kinds[pair >> 8] as Kind] ?? weights.other;
   });
