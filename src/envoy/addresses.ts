@@ -1,4 +1,5 @@
-import { isIP, isIPv6 } from 'node:net';
+import { isIP } from 'node:net';
+import { parseListenAddress } from '../listen-address.ts';
 import type { EnvoyConfig } from './config-values.ts';
 
 export type Address = { readonly host: string; readonly port: number } | { readonly path: string };
@@ -13,21 +14,16 @@ export interface Upstream {
 /** An address or a combination of them that Envoy could not use. */
 export class AddressError extends Error {}
 
-const HOST_AND_PORT = /^(?:\[([^\]]+)\]|([\w.-]+)):(\d{1,5})$/;
-
 /** Reads `HOST:PORT`, `[IPV6]:PORT` or `unix:PATH`. `role` names the address in errors. */
 export function parseAddress(text: string, role: string): Address {
-  const path = /^unix:(?:\/\/)?([/@].+)$/.exec(text)?.[1];
-  if (path) return { path };
-  const [, bracketed, plain, port] = HOST_AND_PORT.exec(text) ?? [];
-  const host = bracketed !== undefined && isIPv6(bracketed) ? bracketed : plain;
-  if (host === undefined || Number(port) > 65_535) {
-    throw new AddressError(`The ${role} address "${text}" is not HOST:PORT, [IPV6]:PORT or unix:/PATH.`);
+  try {
+    return parseListenAddress(text, role);
+  } catch (cause) {
+    throw new AddressError(`The ${role} address "${text}" is not HOST:PORT, [IPV6]:PORT or unix:/PATH.`, { cause });
   }
-  return { host, port: Number(port) };
 }
 
-export function parseListenAddress(text: string, role: string): Address {
+export function parseBindAddress(text: string, role: string): Address {
   const address = parseAddress(text.replace(/^localhost:/, '127.0.0.1:'), role);
   if (needsDns(address)) {
     throw new AddressError(`The ${role} address "${text}" needs an IP address, such as 127.0.0.1 or 0.0.0.0.`);

@@ -1,4 +1,4 @@
-import { envoyAddress, parseListenAddress, parseUpstream, type Upstream } from './addresses.ts';
+import { envoyAddress, parseBindAddress, parseUpstream, type Upstream } from './addresses.ts';
 import { tiergateClusters, UPSTREAM_CLUSTER, upstreamCluster } from './clusters.ts';
 import { type EnvoyConfig, extension } from './config-values.ts';
 import type { FilterOptions } from './filter-settings.ts';
@@ -21,11 +21,11 @@ export function envoyBootstrap(options: BootstrapOptions): EnvoyConfig {
   const upstream = parseUpstream(options.upstream);
   const listener = {
     name: 'api',
-    address: envoyAddress(parseListenAddress(options.listen, 'listen')),
+    address: envoyAddress(parseBindAddress(options.listen, 'listen')),
     filter_chains: [{ filters: [connectionManager(upstream, options)] }],
   };
   return {
-    ...(options.admin ? { admin: { address: envoyAddress(parseListenAddress(options.admin, 'admin')) } } : {}),
+    ...(options.admin ? { admin: { address: envoyAddress(parseBindAddress(options.admin, 'admin')) } } : {}),
     static_resources: {
       listeners: [listener],
       clusters: [upstreamCluster(upstream, options.upstreamCa), ...tiergateClusters(options.tiergate, options)],

@@ -150,7 +150,10 @@ function admitService(settings: FilterSettings): EnvoyConfig {
   return { ...service, initial_metadata: [{ key: HEARTBEAT_METADATA, value: String(settings.heartbeatMs) }] };
 }
 
-/** Admits and settles are idempotent by id, so a call that a replica drops or turns away can go to another. */
+/**
+ * Admits and settles are idempotent by id, so a call that a replica drops or turns away can go to another.
+ * Envoy keeps only 64 KiB for that; a larger Check fails instead.
+ */
 function grpcService(cluster: string, { authority }: FilterSettings): EnvoyConfig {
   return {
     envoy_grpc: { cluster_name: cluster, authority },
