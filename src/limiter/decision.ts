@@ -1,4 +1,5 @@
 import type { Limit } from '../policy/types.ts';
+import type { Wallet } from '../store/types.ts';
 
 export const REFUSAL_STATUS = {
   rate_limit_exceeded: 429,
@@ -94,6 +95,15 @@ export interface Waiting {
   readonly turn: Promise<Decision>;
   /** Gives up the place, and undoes a grant that is on its way. `turn` then resolves to a refusal. */
   leave(): void;
+  /** Stops waiting here, and leaves the place for a few seconds to whichever replica is asked again with its id. */
+  handOff(): void;
+}
+
+/** Every limit of a caller. One that is split by something unstated, such as the model, does not `apply`. */
+export interface UsageReport extends Report {
+  readonly outcome: 'usage';
+  /** Absent unless the policy has a wallet. */
+  readonly wallet: Wallet | undefined;
 }
 
 /** A refusal made before the limiter knows the caller. */

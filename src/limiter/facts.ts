@@ -42,6 +42,8 @@ export interface AdmitRequest {
   readonly wait: 'never' | 'here' | 'polling';
   /** Whether something will renew the lease. Otherwise it lasts the endpoint's `maxDuration`. */
   readonly heartbeats: boolean;
+  /** Give a lease even if nothing is held. */
+  readonly alwaysLease?: boolean | undefined;
   /** On a session endpoint: this request is itself the connection. */
   readonly connects?: boolean | undefined;
 }

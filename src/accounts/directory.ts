@@ -1,0 +1,135 @@
+import { LRUCache } from 'lru-cache';
+import type { Caller } from '../limiter/facts.ts';
+import type { Logger } from '../log.ts';
+import type { Policy } from '../policy/types.ts';
+import { SIGNUP_GRANT_ID, unregisteredAccount } from '../store/terms.ts';
+import type { AccountStore, RecordStore, StoredAccount } from '../store/types.ts';
+import { type Key, NOTHING_STORED, type Profile, profileOf } from './profile.ts';
+
+/** A caller whose account is known. The store checks, with each decision, that this still holds. */
+export interface Identified {
+  readonly profile: Profile;
+  readonly keyId: string | undefined;
+  readonly key: Key | undefined;
+  readonly statedTier: string | undefined;
+  /** The hash of a key that is its own account, for as long as nobody registers it. */
+  readonly unregisteredKey?: string | undefined;
+}
+
+export interface DirectoryOptions {
+  readonly store: Pick<AccountStore, 'readAccount' | 'credit'> & Pick<RecordStore, 'readRecord'>;
+  readonly log: Logger;
+}
+
+/** Accounts and keys, counted together. */
+const MOST_CACHED = 250_000;
+const WARN_EVERY_MS = 3_600_000;
+
+/** Finds callers' accounts, and keeps them in the process so that a decision takes one round trip. */
+export class Directory {
+  readonly #store: DirectoryOptions['store'];
+  readonly #log: Logger;
+  readonly #profiles = new LRUCache<string, Profile>({
+    maxSize: MOST_CACHED,
+    sizeCalculation: (profile) => 1 + (profile.record.keys?.length ?? 0),
+  });
+  readonly #owners = new LRUCache<string, string>({ maxSize: MOST_CACHED, sizeCalculation: () => 1 });
+  readonly #warned = new LRUCache<string, true>({ max: 1000, ttl: WARN_EVERY_MS });
+
+  constructor({ store, log }: DirectoryOptions) {
+    this.#store = store;
+    this.#log = log;
+  }
+
+  /** What this process believes, without asking the store. Undefined means ask {@link identify}. */
+  recall(policy: Policy, caller: Caller): Identified | undefined {
+    if ('account' in caller) {
+      const profile = this.#cached(policy, caller.account);
+      return profile && this.#named(profile, caller);
+    }
+    const { keyHash } = caller;
+    const owner = this.#owners.get(keyHash) ?? policy.keysByHash.get(keyHash)?.account;
+    if (owner === undefined && !admitsUnknownKeys(policy)) return undefined;
+    const profile = this.#cached(policy, owner ?? unregisteredAccount(keyHash));
+    return profile && (owner === undefined ? unregistered(profile, keyHash) : holding(profile, keyHash));
+  }
+
+  /** Asks the store. Undefined for a key that is unknown or revoked. */
+  async identify(policy: Policy, caller: Caller): Promise<Identified | undefined> {
+    if ('account' in caller) return this.#named(await this.load(policy, caller.account), caller);
+    const { keyHash } = caller;
+    for (const likely of new Set([this.#owners.get(keyHash), policy.keysByHash.get(keyHash)?.account])) {
+      const found = likely === undefined ? undefined : holding(await this.load(policy, likely), keyHash);
+      if (found) return found;
+      this.#owners.delete(keyHash);
+    }
+
+    // A revoked key keeps this record, so that it does not come back as an unknown key.
+    const owner = await this.#store.readRecord('keys', keyHash);
+    if (owner === undefined) {
+      if (!admitsUnknownKeys(policy) || policy.keysByHash.has(keyHash)) return undefined;
+      return unregistered(await this.load(policy, unregisteredAccount(keyHash)), keyHash);
+    }
+    const stored = holding(await this.load(policy, owner), keyHash);
+    if (stored) this.#owners.set(keyHash, owner);
+    return stored;
+  }
+
+  /** The account as it is stored now, with its signup grant given if one is due. */
+  async load(policy: Policy, account: string): Promise<Profile> {
+    const profile = this.#remember(policy, account, await this.#store.readAccount(account));
+    const grant = policy.wallet?.signupGrant;
+    if (!grant || !isOwedSignupGrant(profile)) return profile;
+    await this.#store.credit(account, { id: SIGNUP_GRANT_ID, kind: 'grant', ...grant });
+    return this.#remember(policy, account, await this.#store.readAccount(account));
+  }
+
+  /** An account that is not cached is taken to have nothing stored, which saves a round trip when that is so. */
+  #cached(policy: Policy, account: string): Profile | undefined {
+    let profile = this.#profiles.get(account);
+    if (profile?.policy !== policy) profile = this.#remember(policy, account, profile?.stored ?? NOTHING_STORED);
+    return isOwedSignupGrant(profile) ? undefined : profile;
+  }
+
+  #remember(policy: Policy, account: string, stored: StoredAccount): Profile {
+    const known = this.#profiles.peek(account);
+    const unchanged = known?.policy === policy && known.stored.version === stored.version;
+    const profile = unchanged ? { ...known, stored } : profileOf(policy, account, stored);
+    if (profile.registered) this.#profiles.set(account, profile);
+    else if (known) this.#profiles.delete(account);
+    for (const reason of profile.ignored) this.#warnOnce(account, reason);
+    return profile;
+  }
+
+  #named(profile: Profile, { key: keyId, tier }: Extract<Caller, { account: string }>): Identified | undefined {
+    if (tier !== undefined && !profile.policy.tiersByName.has(tier)) {
+      this.#warnOnce(profile.id, `The policy has no tier ${JSON.stringify(tier)}.`);
+    }
+    const key = keyId === undefined ? undefined : profile.keys.get(keyId);
+    if (!key && keyId !== undefined && profile.record.keys?.some(({ id }) => id === keyId)) return undefined;
+    return { profile, keyId, key, statedTier: tier };
+  }
+
+  #warnOnce(account: string, reason: string): void {
+    if (this.#warned.has(reason)) return;
+    this.#warned.set(reason, true);
+    this.#log.warn({ account, reason }, 'a setting of an account is ignored');
+  }
+}
+
+function admitsUnknownKeys({ identity }: Policy): boolean {
+  return identity.kind === 'apiKeys' && !identity.registeredOnly;
+}
+
+function isOwedSignupGrant({ policy, registered, stored }: Profile): boolean {
+  return registered && !stored.hasSignupGrant && policy.wallet?.signupGrant !== undefined;
+}
+
+function holding(profile: Profile, keyHash: string): Identified | undefined {
+  const key = profile.keysByHash.get(keyHash);
+  return key && { profile, keyId: key.id, key, statedTier: undefined };
+}
+
+function unregistered(profile: Profile, keyHash: string): Identified {
+  return { profile, keyId: undefined, key: undefined, statedTier: undefined, unregisteredKey: keyHash };
+}

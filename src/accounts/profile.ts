@@ -1,0 +1,101 @@
+import type { DeclaredAccount, Limit, LimitValue, LimitValues, Policy } from '../policy/types.ts';
+import { parseLimitValue, ValueError } from '../policy/values.ts';
+import type { StoredAccount } from '../store/types.ts';
+import { type AccountRecord, parseRecord, type StoredLimits } from './record.ts';
+
+export interface Key {
+  readonly id: string;
+  readonly sha256: string | undefined;
+  readonly limits: LimitValues;
+}
+
+/** An account under one policy: what the policy declares, overlaid with what is stored. */
+export interface Profile {
+  readonly id: string;
+  readonly policy: Policy;
+  /** Its balances are as they were when it was read: charges do not change the version. */
+  readonly stored: StoredAccount;
+  readonly record: AccountRecord;
+  /** Declared or stored. */
+  readonly registered: boolean;
+  readonly manualTier: string | undefined;
+  readonly timezone: string;
+  readonly limits: LimitValues;
+  readonly keys: ReadonlyMap<string, Key>;
+  readonly keysByHash: ReadonlyMap<string, Key>;
+  /** Stored settings that this policy has no use for, each as a sentence. */
+  readonly ignored: readonly string[];
+}
+
+export const NOTHING_STORED: StoredAccount = {
+  version: '',
+  record: undefined,
+  wallet: { purchased: 0, granted: 0, charged: 0, pots: [] },
+  hasSignupGrant: false,
+};
+
+const NONE: ReadonlyMap<string, never> = new Map<string, never>();
+
+/** A key sets only limits counted per key, and an account only its own. */
+export function maySet(holder: 'key' | 'account', limit: Limit): boolean {
+  return holder === 'key' ? limit.scope === 'key' : limit.scope !== 'shared';
+}
+
+export function profileOf(policy: Policy, id: string, stored: StoredAccount): Profile {
+  const declared = policy.accounts.get(id);
+  const record = parseRecord(stored.record);
+  const ignored: string[] = [];
+  const overlay = overlayWith(policy, ignored);
+  for (const tier of [record.tier, record.plan?.tier, record.plan?.next]) {
+    if (tier !== undefined && !policy.tiersByName.has(tier)) ignored.push(`The policy has no tier "${tier}".`);
+  }
+  const keys = keysOf(declared, record, overlay);
+  const hashed = [...keys.values()].flatMap((key) => (key.sha256 ? [[key.sha256, key] as const] : []));
+  return {
+    id,
+    policy,
+    stored,
+    record,
+    registered: declared !== undefined || stored.version !== '',
+    manualTier: record.tier !== undefined && policy.tiersByName.has(record.tier) ? record.tier : declared?.tier,
+    timezone: record.timezone ?? declared?.timezone ?? 'UTC',
+    limits: overlay('account', declared?.limits, record.limits),
+    keys,
+    keysByHash: hashed.length > 0 ? new Map(hashed) : NONE,
+    ignored,
+  };
+}
+
+type Overlay = (holder: 'key' | 'account', declared: LimitValues | undefined, stored?: StoredLimits) => LimitValues;
+
+function keysOf(declared: DeclaredAccount | undefined, record: AccountRecord, overlay: Overlay): Profile['keys'] {
+  if (!record.keys) return declared?.keys ?? NONE;
+  const keys = new Map<string, Key>(declared?.keys);
+  for (const { id, sha256, limits, revoked } of record.keys) {
+    const base = keys.get(id);
+    if (revoked) keys.delete(id);
+    else keys.set(id, { id, sha256: sha256 ?? base?.sha256, limits: overlay('key', base?.limits, limits) });
+  }
+  return keys;
+}
+
+function overlayWith(policy: Policy, ignored: string[]): Overlay {
+  return (holder, declared, stored) => {
+    if (!stored) return declared ?? NONE;
+    const values = new Map<string, LimitValue>(declared);
+    for (const [name, raw] of Object.entries(stored)) {
+      const limit = policy.limits.get(name);
+      if (!limit || !maySet(holder, limit)) {
+        ignored.push(`The policy has no limit "${name}" that ${holder === 'key' ? 'a key' : 'an account'} may set.`);
+        continue;
+      }
+      try {
+        values.set(name, parseLimitValue(limit, raw));
+      } catch (error) {
+        if (!(error instanceof ValueError)) throw error;
+        ignored.push(`The value of "${name}" does not suit that limit: ${error.problem}`);
+      }
+    }
+    return values;
+  };
+}

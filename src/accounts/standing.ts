@@ -1,0 +1,53 @@
+import type { Limit, LimitValue, Tier } from '../policy/types.ts';
+import type { Key, Profile } from './profile.ts';
+import { planTier } from './record.ts';
+
+export type TierSource = 'default' | 'purchases' | 'plan' | 'manual' | 'identity';
+export type ValueSource = 'key' | 'account' | 'tier' | 'default';
+
+export interface Standing {
+  readonly tier: Tier;
+  readonly source: TierSource;
+}
+
+/** The highest tier that the account has any claim to. `statedTier` comes from the identity or a descriptor. */
+export function standingOf(profile: Profile, statedTier: string | undefined, now: number): Standing {
+  const { tiers, tiersByName } = profile.policy;
+  let tier = tiers[0];
+  let source: TierSource = 'default';
+  const claim = (name: string | undefined, by: TierSource): void => {
+    const claimed = name === undefined ? undefined : tiersByName.get(name);
+    if (!claimed || claimed.rank <= tier.rank) return;
+    tier = claimed;
+    source = by;
+  };
+  const { purchased } = profile.stored.wallet;
+  claim(tiers.findLast((each) => each.purchased !== undefined && each.purchased <= purchased)?.name, 'purchases');
+  claim(planTier(profile.record.plan, now), 'plan');
+  claim(profile.manualTier, 'manual');
+  claim(statedTier, 'identity');
+  return { tier, source };
+}
+
+export interface Setting {
+  readonly value: LimitValue;
+  readonly source: ValueSource;
+}
+
+export function settingOf(limit: Limit, key: Key | undefined, profile: Profile, tier: Tier): Setting {
+  const { name } = limit;
+  let value = key?.limits.get(name);
+  if (value !== undefined) return { value, source: 'key' };
+  value = profile.limits.get(name);
+  if (value !== undefined) return { value, source: 'account' };
+  value = tier.limits.get(name);
+  return value === undefined ? { value: limit.default ?? 0, source: 'default' } : { value, source: 'tier' };
+}
+
+export function sustainedOf(value: LimitValue): number {
+  return typeof value === 'number' ? value : value.sustained;
+}
+
+export function peakOf(value: LimitValue): number {
+  return typeof value === 'number' ? value : value.burst;
+}

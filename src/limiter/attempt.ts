@@ -1,0 +1,164 @@
+import type { Identified } from '../accounts/directory.ts';
+import { standingOf } from '../accounts/standing.ts';
+import type { AdmitCall, AdmitResult, Gauge, LeaseTerms, Obstacle, Place, WaitTerms } from '../store/types.ts';
+import { barriersOf } from './barriers.ts';
+import type { Decision, Queued, Refusal, Report } from './decision.ts';
+import type { Demand } from './demand.ts';
+import type { AdmitRequest } from './facts.ts';
+import { encodeLease, newSessionSecret, type SessionSecret } from './lease-token.ts';
+import { type Measure, measuresOf, type Viewpoint } from './measures.ts';
+import { checksOf, readingsOf } from './readings.ts';
+import { expectedWaitMs, type Objection, objectionOf, objectionToCost } from './refusals.ts';
+
+/** A place in line, with what a replica needs to keep it. */
+export interface InLine extends Queued {
+  readonly account: string;
+  /** The counter whose slots it waits for. */
+  readonly line: string;
+  readonly deadline: number;
+  /** False when it joined the line with this attempt. */
+  readonly resumed: boolean;
+}
+
+export interface Circumstances {
+  readonly who: Identified;
+  readonly demand: Demand;
+  readonly now: number;
+  readonly wait: WaitTerms | undefined;
+}
+
+const ID_USED: Refusal = {
+  code: 'invalid_request',
+  message: 'A request with this id has already ended. Give each new request an id of its own.',
+};
+
+/** One question to the store, and the meaning of its answer. */
+export class Attempt {
+  readonly call: AdmitCall;
+  readonly #request: AdmitRequest;
+  readonly #view: Viewpoint;
+  readonly #demand: Demand;
+  readonly #measures: readonly Measure[];
+  readonly #barriers: readonly Refusal[];
+  readonly #barrier: Refusal | undefined;
+  readonly #secret: SessionSecret | undefined;
+
+  constructor(request: AdmitRequest, { who, demand, now, wait }: Circumstances) {
+    const { profile } = who;
+    this.#request = request;
+    this.#demand = demand;
+    this.#view = { who, tier: standingOf(profile, who.statedTier, now).tier, now };
+    this.#measures = measuresOf(this.#view, demand);
+    this.#barriers = barriersOf(this.#view, demand, this.#measures);
+    this.#barrier = this.#barriers.find(({ limit }) => !limit?.shadow);
+
+    const { id, work, repeatable } = request;
+    const { endpoint } = work;
+    this.#secret = endpoint.session && !request.connects ? newSessionSecret({ account: profile.id, id }) : undefined;
+    const checks = checksOf(this.#measures);
+    const wallet = profile.policy.wallet && demand.price && { amount: demand.hold, endpoint: endpoint.name };
+    const holds = checks.some(({ count, amount }) => count !== 'requests' && amount !== undefined);
+    const needsLease = holds || wallet || endpoint.job || endpoint.session || request.alwaysLease;
+    this.call = {
+      account: profile.id,
+      id,
+      version: profile.stored.version,
+      unregisteredKey: who.unregisteredKey,
+      checks,
+      // Even a certain refusal asks: a purchase may just have lifted it, and its headers need the counters.
+      peek: this.#barrier && true,
+      wallet,
+      lease: needsLease ? this.#leaseTerms() : undefined,
+      receipt: repeatable || undefined,
+      wait: checks.some(({ queue }) => queue) ? wait : undefined,
+    };
+  }
+
+  /** For any result but a stale one. */
+  answer(result: AdmitResult): Decision | InLine {
+    const report = this.#report(result);
+    if (this.#barrier) return { ...report, outcome: 'refused', refusal: this.#barrier };
+    if (result.place) return this.#inLine(report, result, result.place);
+    if (result.repeated === 'over' && this.call.lease) return { ...report, outcome: 'refused', refusal: ID_USED };
+
+    const objections = result.obstacles.map((obstacle) => this.#objection(result, obstacle));
+    if (result.status === 'refused') {
+      const binding = objections.filter(({ refusal }) => !refusal.limit?.shadow);
+      if (result.shortfall) binding.push(objectionToCost(result.shortfall, this.#demand));
+      const { refusal } = binding.reduce((longest, each) => (each.waitMs > longest.waitMs ? each : longest));
+      return { ...report, outcome: 'refused', refusal };
+    }
+    const unbarred = objections.filter(({ refusal }) => !this.#barriers.some(({ limit }) => limit === refusal.limit));
+    return {
+      ...report,
+      outcome: 'admitted',
+      lease: this.call.lease && encodeLease(this.call),
+      sessionToken: this.#secret?.token,
+      maxDurationMs: this.#request.work.endpoint.maxDurationMs,
+      shadowRefusals: [...this.#barriers, ...unbarred.map(({ refusal }) => refusal)],
+    };
+  }
+
+  #leaseTerms(): LeaseTerms {
+    const { who, tier } = this.#view;
+    const { subject, tokens, price } = this.#demand;
+    const { heartbeats, connects, work } = this.#request;
+    const { maxDurationMs, job, session } = work.endpoint;
+    return {
+      labels: { key: who.keyId, tier: tier.name, endpoint: subject.endpoint, model: subject.model, pool: subject.pool },
+      input: tokens?.input ?? 0,
+      output: tokens?.reservedOutput ?? 0,
+      price,
+      maxDurationMs,
+      periodMs: heartbeats ? who.profile.policy.leasePeriodMs : undefined,
+      job: job || undefined,
+      session: session && {
+        connectWithinMs: session.connectWithinMs,
+        // Silence means nothing on a connection that nobody reports on.
+        reapAfterMs: connects && !heartbeats ? maxDurationMs : session.reapAfterMs,
+        secretHash: this.#secret?.hash,
+      },
+    };
+  }
+
+  #report(result: AdmitResult): Report {
+    const { who, tier } = this.#view;
+    const { endpoint, model, pool } = this.#demand.subject;
+    return {
+      requestId: this.#request.requestId ?? this.#request.id,
+      now: result.now,
+      account: who.profile.id,
+      key: who.keyId,
+      tier: tier.name,
+      endpoint,
+      model,
+      pool,
+      readings: readingsOf(this.#measures, result),
+    };
+  }
+
+  #measureOf(check: number): Measure {
+    return this.#measures.find((measure) => measure.check === this.call.checks[check]) as Measure;
+  }
+
+  #objection({ gauges, now }: AdmitResult, obstacle: Obstacle): Objection {
+    const scene = { keyId: this.#view.who.keyId, demand: this.#demand, now };
+    return objectionOf(scene, this.#measureOf(obstacle.check), obstacle, gauges[obstacle.check] as Gauge);
+  }
+
+  #inLine(report: Report, { gauges, now, resumed }: AdmitResult, place: Place): InLine {
+    const { limit, check } = this.#measureOf(place.check);
+    return {
+      ...report,
+      outcome: 'queued',
+      account: this.call.account,
+      lease: encodeLease(this.call),
+      limit,
+      position: place.position,
+      expectedWaitMs: expectedWaitMs(limit, place, gauges[place.check] as Gauge, now),
+      line: check?.counter ?? '',
+      deadline: place.since + limit.maxWaitMs,
+      resumed: resumed === true,
+    };
+  }
+}

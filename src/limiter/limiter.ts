@@ -1,0 +1,204 @@
+import { randomBytes } from 'node:crypto';
+import { EventEmitter } from 'node:events';
+import { Directory } from '../accounts/directory.ts';
+import type { Logger } from '../log.ts';
+import type { Policy, Subject } from '../policy/types.ts';
+import { wakeTopic } from '../store/terms.ts';
+import type { Charge, LeaseRef, LeaseView, Store, WaitTerms } from '../store/types.ts';
+import type { InLine } from './attempt.ts';
+import { type Decision, type Queued, type Refused, refuseEarly, type UsageReport, type Waiting } from './decision.ts';
+import type { AdmitRequest, Caller, Outcome } from './facts.ts';
+import { Judge } from './judge.ts';
+import { packRequest, unpackRequest } from './kept-request.ts';
+import { decodeLease } from './lease-token.ts';
+import { Pools } from './pools.ts';
+import { UNAVAILABLE } from './refusals.ts';
+import { type Connecting, connectSession } from './sessions.ts';
+import { Upkeep } from './upkeep.ts';
+import { WaitingRoom } from './waiting-room.ts';
+
+export interface LimiterOptions {
+  readonly store: Store;
+  readonly log: Logger;
+  policy(): Policy;
+}
+
+export interface LimiterEvents {
+  /** Once for each request that the limiter admits or refuses. `waitedMs` is undefined if it stood in no line. */
+  decision: [decision: Decision, waitedMs: number | undefined];
+  charge: [charge: Charge];
+}
+
+const ACCOUNT_TOPIC = 'account';
+const COMPLAIN_EVERY_MS = 5_000;
+
+/**
+ * Admits, renews and settles, knowing nothing of the doors. A lease that cannot be read is an unknown one.
+ * When the store fails, decisions are refusals, and the other methods reject.
+ */
+export class Limiter {
+  readonly events = new EventEmitter<LimiterEvents>();
+  readonly directory: Directory;
+  readonly pools: Pools;
+  readonly waiters: WaitingRoom;
+  readonly #options: LimiterOptions;
+  readonly #judge: Judge;
+  readonly #upkeep: Upkeep;
+  readonly #here = { replica: randomBytes(9).toString('base64url') };
+  readonly #complainedAt = new Map<string, number>();
+
+  constructor(options: LimiterOptions) {
+    const { store, policy } = options;
+    this.#options = options;
+    this.directory = new Directory(options);
+    this.pools = new Pools(store);
+    this.waiters = new WaitingRoom({ now: () => store.now(), cancel: (lease) => this.#takeBack(lease) });
+    this.#judge = new Judge({
+      store,
+      policy,
+      directory: this.directory,
+      pools: this.pools,
+      inDoubt: ({ call }) => {
+        // A caller that chose the id may be asking again already, and needs what it was given.
+        if (call.lease && !call.receipt && !call.peek) void this.#takeBack(call);
+      },
+    });
+    this.#upkeep = new Upkeep({
+      store,
+      policy,
+      pools: this.pools,
+      sweep: () => this.sweep(),
+      complain: (err) => this.#complain(err, 'could not end the leases that are due'),
+    });
+  }
+
+  /** Without this, nothing happens in the background: no waiter is woken, and leases end only by `sweep`. */
+  async start(): Promise<void> {
+    const { store } = this.#options;
+    await Promise.all([
+      store.subscribe(wakeTopic(this.#here.replica), (name) => this.waiters.wake(name)),
+      store.subscribe(ACCOUNT_TOPIC, (account) => this.waiters.poll(account)),
+      this.pools.start(),
+    ]);
+    this.#upkeep.start();
+  }
+
+  async close(): Promise<void> {
+    this.#upkeep.stop();
+    await this.waiters.close();
+  }
+
+  policyChanged(): void {
+    this.waiters.poll();
+  }
+
+  /** Lets the account's waiters, on every replica, use a raised limit at once. Never rejects: they also poll. */
+  async accountChanged(account: string): Promise<void> {
+    await this.#options.store.publish(ACCOUNT_TOPIC, account).catch(() => {});
+  }
+
+  async admit(request: AdmitRequest): Promise<Decision | Queued | Waiting> {
+    const answer = await this.#decide(request);
+    if (answer.outcome !== 'queued') return this.#announce(answer, undefined);
+    if (request.wait === 'polling') return answer;
+    return this.waiters.enter({ account: answer.account, id: request.id }, answer, async () => {
+      const again = await this.#decide(request);
+      return again.outcome === 'queued' ? again : this.#announce(again, again.now - answer.now);
+    });
+  }
+
+  /** Keeps a polling waiter's place, and admits it at its turn. Any other lease is only described. */
+  async poll(lease: string): Promise<Decision | Queued | LeaseView | undefined> {
+    const view = await this.inspect(lease);
+    if (view?.state !== 'waiting' || view.request === undefined) return view;
+    const request = unpackRequest(this.#options.policy(), view.request);
+    const answer = request
+      ? await this.#judge.decide(request, this.#waitTerms(request))
+      : refuseEarly(view.id, { code: 'unknown_endpoint', message: 'The policy no longer has this endpoint.' });
+    if (answer.outcome === 'refused') await this.#takeBack(view);
+    return answer.outcome === 'queued' ? answer : this.#announce(answer, answer.now - view.since);
+  }
+
+  async connect(call: Connecting): Promise<Decision> {
+    const { store, policy } = this.#options;
+    const parts = { store, directory: this.directory, judge: this.#judge, policy: policy() };
+    return connectSession(parts, call).catch((err: unknown) => this.#unavailable(call.requestId, err));
+  }
+
+  async inspect(lease: string): Promise<LeaseView | undefined> {
+    const ref = decodeLease(lease);
+    return ref && this.#options.store.inspect(ref);
+  }
+
+  /** `fromProxy`: the renewal does not show that a session has been connected to. */
+  async renew(lease: string, fromProxy = false): Promise<LeaseView | undefined> {
+    const ref = decodeLease(lease);
+    return ref && this.#options.store.renew(ref, fromProxy);
+  }
+
+  /** Undefined when nothing was charged by this call. */
+  async settle(lease: string, outcome: Outcome): Promise<Charge | undefined> {
+    const ref = decodeLease(lease);
+    const charge = ref && (await this.#options.store.settle(ref, outcome));
+    if (charge) this.events.emit('charge', charge);
+    return charge;
+  }
+
+  /** Takes back an admission that nobody used, or gives up a place in line. */
+  async cancel(lease: string): Promise<void> {
+    const ref = decodeLease(lease);
+    if (ref) await this.#options.store.cancel(ref);
+  }
+
+  /** Ends every lease that is due. */
+  async sweep(): Promise<Charge[]> {
+    const charges = await this.#options.store.sweep();
+    for (const charge of charges) this.events.emit('charge', charge);
+    return charges;
+  }
+
+  /** `about` chooses among the counters of limits that are split by model, endpoint, modality or pool. */
+  usage(caller: Caller, requestId: string, about: Partial<Subject> = {}): Promise<UsageReport | Refused> {
+    return this.#judge.usage(caller, requestId, about);
+  }
+
+  async #decide(request: AdmitRequest): Promise<Decision | InLine> {
+    try {
+      return await this.#judge.decide(request, this.#waitTerms(request));
+    } catch (err) {
+      return this.#unavailable(request.requestId ?? request.id, err);
+    }
+  }
+
+  #waitTerms(request: AdmitRequest): WaitTerms | undefined {
+    if (request.wait !== 'polling') return request.wait === 'here' ? this.#here : undefined;
+    return { pollWithinMs: this.#options.policy().leasePeriodMs, request: packRequest(request) };
+  }
+
+  #announce(decision: Decision, waitedMs: number | undefined): Decision {
+    if (decision.outcome === 'refused' && decision.refusal.code === 'model_not_priced') {
+      this.#complain(new Error(decision.refusal.message), 'refused a request that has no price');
+    }
+    this.events.emit('decision', decision, waitedMs);
+    return decision;
+  }
+
+  #unavailable(requestId: string, err: unknown): Refused {
+    this.#complain(err, 'the store gave no decision, so requests are refused');
+    return refuseEarly(requestId, UNAVAILABLE, this.#options.store.now());
+  }
+
+  async #takeBack({ account, id }: LeaseRef): Promise<void> {
+    await this.#options.store
+      .cancel({ account, id })
+      .catch((err: unknown) => this.#complain(err, 'could not take back a grant or a place in line; it will expire'));
+  }
+
+  /** A fault that every request meets must not flood the log. */
+  #complain(err: unknown, message: string): void {
+    const now = performance.now();
+    if (now - (this.#complainedAt.get(message) ?? -Infinity) < COMPLAIN_EVERY_MS) return;
+    this.#complainedAt.set(message, now);
+    this.#options.log.error({ err }, message);
+  }
+}

@@ -1,0 +1,129 @@
+import type { Identified } from '../accounts/directory.ts';
+import { peakOf, type Setting, settingOf, sustainedOf } from '../accounts/standing.ts';
+import type { Limit, Policy, Subject, Tier } from '../policy/types.ts';
+import { reportedLimits } from '../responses/template.ts';
+import type { Check } from '../store/types.ts';
+import { periodEnds } from './calendar.ts';
+import { counterOf, splitsOf } from './counters.ts';
+import type { Demand } from './demand.ts';
+
+/** One limit as it bears on one request. */
+export interface Measure extends Setting {
+  readonly limit: Limit;
+  /** False for a limit that is only reported. */
+  readonly applies: boolean;
+  /** Absent where there is nothing to count: a `request` cap, or an unlimited limit other than spend. */
+  readonly check: Check | undefined;
+}
+
+/** Whose limits are measured, and when. */
+export interface Viewpoint {
+  readonly who: Identified;
+  readonly tier: Tier;
+  readonly now: number;
+}
+
+const reported = new WeakMap<Policy, ReadonlySet<string>>();
+
+/** The limits that count a request, and those that the policy's headers report, in the policy's order. */
+export function measuresOf(view: Viewpoint, demand: Demand): Measure[] {
+  const { who, tier } = view;
+  const { policy } = who.profile;
+  const named = reportedBy(policy);
+  const candidates: (Setting & { limit: Limit; matches: boolean })[] = [];
+  let replaced: Set<string> | undefined;
+  for (const limit of policy.limits.values()) {
+    const matches = limit.matches(demand.subject);
+    if (!matches && !named.has(limit.name)) continue;
+    const { value, source } = settingOf(limit, who.key, who.profile, tier);
+    candidates.push({ limit, value, source, matches });
+    // A shadow limit must change nothing, so it replaces nothing.
+    if (!matches || value === Infinity || limit.shadow) continue;
+    for (const name of limit.replaces) replaced = (replaced ?? new Set()).add(name);
+  }
+
+  const measures: Measure[] = [];
+  for (const candidate of candidates) {
+    const { limit, value, source } = candidate;
+    const applies = candidate.matches && !replaced?.has(limit.name);
+    if (!applies && !named.has(limit.name)) continue;
+    const amount = applies ? amountOf(limit, candidate, demand) : undefined;
+    measures.push({ limit, value, source, applies, check: checkOf(view, limit, candidate, demand.subject, amount) });
+  }
+  return measures;
+}
+
+/** Every limit of a caller, to be read. `about` chooses among the counters of a limit that is split. */
+export function allMeasuresOf(view: Viewpoint, about: Partial<Subject>): Measure[] {
+  const { who, tier } = view;
+  return Array.from(who.profile.policy.limits.values(), (limit) => {
+    const setting = settingOf(limit, who.key, who.profile, tier);
+    const subject = Object.fromEntries(splitsOf(limit).map((part) => [part, about[part] ?? onlyValue(limit, part)]));
+    const applies = !Object.values(subject).includes(undefined);
+    return { limit, ...setting, applies, check: applies ? checkOf(view, limit, setting, subject) : undefined };
+  });
+}
+
+function onlyValue({ when }: Limit, part: keyof Subject): string | undefined {
+  const [value, another] = when[part] ?? [];
+  if (another !== undefined || value?.includes('*')) return undefined;
+  return part === 'model' ? value?.toLowerCase() : value;
+}
+
+function reportedBy(policy: Policy): ReadonlySet<string> {
+  let names = reported.get(policy);
+  if (!names) {
+    names = reportedLimits(policy.responses);
+    reported.set(policy, names);
+  }
+  return names;
+}
+
+function amountOf({ count }: Limit, { value }: Setting, { tokens, price, hold }: Demand): number | undefined {
+  if (count === 'spend') return price && hold;
+  if (count !== 'tokens') return 1;
+  if (!tokens) return undefined;
+  // A request whose input fits must be able to run in an empty window, and without a burst if it can.
+  const room = tokens.input <= sustainedOf(value) ? sustainedOf(value) : peakOf(value);
+  return Math.max(tokens.input, Math.min(tokens.input + tokens.reservedOutput, room));
+}
+
+function checkOf(
+  { who, now }: Viewpoint,
+  limit: Limit,
+  { value }: Setting,
+  subject: Partial<Subject>,
+  amount?: number,
+): Check | undefined {
+  const { count, window, burst, queue } = limit;
+  if (window.kind === 'request' || (value === Infinity && count !== 'spend')) return undefined;
+  const shared = limit.scope === 'shared';
+  const sustained = sustainedOf(value);
+  return {
+    counter: counterOf(limit, who.keyId, subject),
+    shared: shared || undefined,
+    count,
+    limit: sustained === Infinity ? undefined : sustained,
+    amount,
+    shadow: limit.shadow || undefined,
+    windowMs: window.kind === 'rolling' ? window.ms : undefined,
+    periodEnds:
+      window.kind === 'calendar' ? periodEnds(window.unit, shared ? 'UTC' : who.profile.timezone, now) : undefined,
+    burst:
+      typeof value !== 'number' && burst && window.kind === 'rolling'
+        ? {
+            limit: value.burst,
+            windows: Math.floor(burst.forMs / window.ms),
+            everyMs: burst.everyMs,
+            freeUntil: shared ? 0 : (who.profile.record.burstUntil ?? 0),
+          }
+        : undefined,
+    queue:
+      queue && !limit.shadow
+        ? {
+            depth: 'depth' in queue ? queue.depth : Math.ceil(queue.timesSlots * sustained),
+            maxWaitMs: limit.maxWaitMs,
+          }
+        : undefined,
+  };
+}

@@ -1,0 +1,47 @@
+import type { Limit, Subject } from '../policy/types.ts';
+import { formatDuration, formatMoney } from '../policy/values.ts';
+import { splitsOf } from './counters.ts';
+
+const SPANS: Readonly<Record<number, string>> = { 1000: 'second', 60000: 'minute', 3600000: 'hour' };
+const GROUPED = new Intl.NumberFormat('en-US');
+
+export function nameOf(limit: Limit): string {
+  return limit.label ?? `"${limit.name}"`;
+}
+
+export function figure({ count }: Pick<Limit, 'count'>, amount: number): string {
+  if (count === 'spend') return formatMoney(amount);
+  return amount < 1000 ? String(amount) : GROUPED.format(amount);
+}
+
+/** Such as `60 requests per minute`. */
+export function allowance(limit: Limit, value: number): string {
+  const { count, window } = limit;
+  const plural = value === 1 ? '' : 's';
+  if (count === 'slots') return `${figure(limit, value)} concurrent request${plural}`;
+  const amount = count === 'spend' ? 'of spend' : `${count.slice(0, -1)}${plural}`;
+  const span =
+    window.kind === 'rolling'
+      ? (SPANS[window.ms] ?? formatDuration(window.ms))
+      : window.kind === 'calendar'
+        ? window.unit
+        : 'request';
+  return `${figure(limit, value)} ${amount} per ${span}`;
+}
+
+/** Such as `for key "prod" and model "gpt-4o"`. */
+export function holder(limit: Limit, keyId: string | undefined, subject: Subject): string {
+  const key = keyId === undefined ? 'this key' : `key ${JSON.stringify(keyId)}`;
+  const owner = { shared: 'all accounts together', account: 'this account', key }[limit.scope];
+  const parts = splitsOf(limit).map((part) => ` and ${part} ${JSON.stringify(subject[part] ?? 'none')}`);
+  return `for ${owner}${parts.join('')}`;
+}
+
+/** Such as `45s` or `3h 20m 5s`. */
+export function span(seconds: number): string {
+  if (seconds < 120) return `${seconds}s`;
+  const parts = { h: Math.floor(seconds / 3600), m: Math.floor(seconds / 60) % 60, s: seconds % 60 };
+  return Object.entries(parts)
+    .flatMap(([unit, amount]) => (amount > 0 ? [`${amount}${unit}`] : []))
+    .join(' ');
+}

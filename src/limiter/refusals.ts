@@ -1,0 +1,94 @@
+// Refusals that follow from what the store found.
+import { peakOf, sustainedOf } from '../accounts/standing.ts';
+import type { Limit } from '../policy/types.ts';
+import { formatDuration, formatMoney } from '../policy/values.ts';
+import type { Gauge, Obstacle, Shortfall } from '../store/types.ts';
+import type { Refusal, RefusalCode } from './decision.ts';
+import type { Demand } from './demand.ts';
+import type { Measure } from './measures.ts';
+import { allowance, figure, holder, nameOf, span } from './phrases.ts';
+
+export const UNAVAILABLE: Refusal = {
+  code: 'limiter_unavailable',
+  message: 'The rate limiter could not decide on this request. Please try again.',
+  retryAfter: 1,
+};
+
+export const UNKNOWN_KEY: Refusal = { code: 'invalid_api_key', message: 'The API key is not valid.' };
+
+/** A refusal, and the wait that ranks it among others even if its limit does not state one. */
+export interface Objection {
+  readonly refusal: Refusal;
+  readonly waitMs: number;
+}
+
+export interface Scene {
+  readonly keyId: string | undefined;
+  readonly demand: Demand;
+  readonly now: number;
+}
+
+/** Up to this, a window's own wait is stated even if holds are all that fills it, since that one is certain. */
+const SHORT_WAIT_MS = 60_000;
+const WALLET_HOLD_WAIT_MS = 5_000;
+
+export function objectionOf(scene: Scene, measure: Measure, obstacle: Obstacle, gauge: Gauge): Objection {
+  const { limit, value } = measure;
+  const burst = peakOf(value) > sustainedOf(value) ? `, with bursts to ${figure(limit, peakOf(value))},` : '';
+  const whose = holder(limit, scene.keyId, scene.demand.subject);
+  const rule = `${nameOf(limit)} allows ${allowance(limit, sustainedOf(value))}${burst} ${whose}`;
+  if (obstacle.kind !== 'window') {
+    const waitMs = expectedWaitMs(limit, obstacle, gauge, scene.now);
+    const line = gauge.queued > 0 ? `, ${gauge.queued} waiting` : '';
+    const heading = {
+      slots: 'Concurrency limit reached',
+      queue_full: 'The queue is full',
+      queue_timeout: `No slot came free within ${formatDuration(limit.maxWaitMs)}`,
+    }[obstacle.kind];
+    const code = obstacle.kind === 'slots' ? 'concurrent_limit_exceeded' : obstacle.kind;
+    return objection(limit, code, waitMs, `${heading}: ${rule} (${gauge.used} running${line}).`);
+  }
+
+  const waitMs = obstacle.roomAt - scene.now;
+  const requested = limit.count === 'tokens' ? `, ${figure(limit, measure.check?.amount ?? 0)} requested` : '';
+  const state = `${rule} (${figure(limit, gauge.used)} used${requested})`;
+  const isCalendar = limit.window.kind === 'calendar';
+  if (obstacle.onlyHolds && (isCalendar || waitMs > SHORT_WAIT_MS)) {
+    const message = `Running requests have reserved what is left: ${state}.`;
+    const { refusal } = objection(limit, 'rate_limit_exceeded', Math.min(waitMs, limit.typicalDurationMs), message);
+    // The limit's own code would tell the client that the quota is spent.
+    return { refusal: { ...refusal, limitCode: undefined }, waitMs: Math.min(waitMs, limit.typicalDurationMs) };
+  }
+  return isCalendar
+    ? objection(limit, 'quota_exceeded', waitMs, `Quota reached: ${state}.`)
+    : objection(limit, 'rate_limit_exceeded', waitMs, `Rate limit reached: ${state}.`);
+}
+
+export function objectionToCost({ balance, onlyHolds }: Shortfall, { hold }: Demand): Objection {
+  const figures = `This request needs up to ${formatMoney(hold)}, and the balance for it is ${formatMoney(balance)}`;
+  if (!onlyHolds) {
+    const message = `Insufficient balance. ${figures}. Add credit, or lower the output bound.`;
+    return { refusal: { code: 'insufficient_balance', message }, waitMs: Infinity };
+  }
+  const retryAfter = WALLET_HOLD_WAIT_MS / 1000;
+  const message = `${figures}, but running requests have reserved too much of that. Try again in ${span(retryAfter)}.`;
+  return { refusal: { code: 'rate_limit_exceeded', message, retryAfter }, waitMs: WALLET_HOLD_WAIT_MS };
+}
+
+/** When `turn` slots will have been freed, if holders take their typical time. An overdue one gets half as long again. */
+export function expectedWaitMs(
+  { typicalDurationMs: typical }: Limit,
+  { turn, heldSince }: { readonly turn: number; readonly heldSince: number },
+  { used }: Gauge,
+  now: number,
+): number {
+  const left = heldSince + typical - now;
+  return (left > 0 ? left : typical / 2) + Math.floor((turn - 1) / Math.max(1, used)) * typical;
+}
+
+function objection(limit: Limit, ownCode: RefusalCode, waitMs: number, reason: string): Objection {
+  const code = limit.scope === 'shared' ? 'upstream_rate_limit' : ownCode;
+  const retryAfter = limit.retryAfter ? Math.max(1, Math.ceil(waitMs / 1000)) : undefined;
+  const message = retryAfter === undefined ? reason : `${reason} Try again in ${span(retryAfter)}.`;
+  return { refusal: { code, message, retryAfter, limit, limitCode: limit.code }, waitMs };
+}

@@ -1,0 +1,63 @@
+import type { Directory } from '../accounts/directory.ts';
+import type { Policy } from '../policy/types.ts';
+import type { Store } from '../store/types.ts';
+import { type Decision, type Refusal, refuseEarly } from './decision.ts';
+import type { Judge } from './judge.ts';
+import { encodeLease, readSessionToken } from './lease-token.ts';
+
+export interface Connecting {
+  readonly token: string;
+  /** Unique to this connection. The same one may ask again. */
+  readonly id: string;
+  readonly requestId: string;
+  /** A token connects only to the endpoint that issued it. */
+  readonly endpoint: string;
+}
+
+interface Parts {
+  readonly store: Store;
+  readonly directory: Directory;
+  readonly judge: Judge;
+  readonly policy: Policy;
+}
+
+const INVALID: Refusal = {
+  code: 'invalid_session',
+  message: 'The session token is not valid, or its session has ended. Open a new session.',
+};
+const IN_USE: Refusal = {
+  code: 'session_in_use',
+  message: 'The session token has already been used. Each session connects once.',
+};
+
+/** Connects to a session that an earlier request opened. */
+export async function connectSession({ store, directory, judge, policy }: Parts, call: Connecting): Promise<Decision> {
+  const refuse = (refusal: Refusal): Decision => refuseEarly(call.requestId, refusal, store.now());
+  const parsed = readSessionToken(call.token);
+  const labels = parsed && (await store.inspect(parsed.lease))?.labels;
+  if (!parsed || labels?.endpoint !== call.endpoint) return refuse(INVALID);
+
+  const { account } = parsed.lease;
+  const { key, tier, endpoint, model, pool } = labels;
+  // A key that has been revoked since takes its tokens with it.
+  if (key !== undefined && policy.identity.kind === 'apiKeys') {
+    if (!(await directory.load(policy, account)).keys.has(key)) return refuse(INVALID);
+  }
+  const usage = await judge.usage({ account, key, tier }, call.requestId, { endpoint, model, pool });
+  if (usage.outcome === 'refused') return refuse(INVALID);
+
+  const connection = await store.connect(parsed.lease, parsed.hash, call.id);
+  if (connection.status !== 'connected') return refuse(connection.status === 'in_use' ? IN_USE : INVALID);
+  const { wallet: _, ...report } = usage;
+  return {
+    ...report,
+    outcome: 'admitted',
+    endpoint,
+    model,
+    pool,
+    readings: usage.readings.map((reading) => ({ ...reading, applies: false })),
+    lease: encodeLease(parsed.lease),
+    maxDurationMs: Math.max(1, connection.lease.deadline - store.now()),
+    shadowRefusals: [],
+  };
+}
