@@ -5,7 +5,9 @@ import { MAX_DEPTH, parseSyntax } from './syntax.ts';
 import { isMapping } from './values.ts';
 import { show } from './wording.ts';
 
-const MAX_VALUES = 250_000;
+/** Also keeps the schema library's lists of issues short enough to pass as arguments. */
+const MAX_VALUES = 100_000;
+const MAX_CHARACTERS = 8 * 1024 * 1024;
 
 interface Placed {
   readonly value: unknown;
@@ -13,7 +15,10 @@ interface Placed {
 }
 
 const offsetOf = (node: unknown): number => (isNode(node) ? (node.range?.[0] ?? 0) : 0);
-const isInBody = (path: Path): boolean => path[0] === 'responses' && path[2] === 'body';
+function isInBody(path: Path): boolean {
+  const [section, , key] = path.filter((step) => step !== '<<');
+  return section === 'responses' && key === 'body';
+}
 
 /** A number keeps its spelling where parsing would lose some: the tier `1.10`, a hash of digits, a long decimal. */
 function scalarValue({ value, source }: Scalar, path: Path): unknown {
@@ -25,6 +30,7 @@ class Reader {
   readonly #findings: Findings;
   readonly #targets = new Map<Alias, Node | undefined>();
   #values = 0;
+  #characters = 0;
 
   constructor(root: Node | null, findings: Findings) {
     this.#findings = findings;
@@ -49,10 +55,11 @@ class Reader {
     if (++this.#values > MAX_VALUES) {
       this.#stop(
         node,
-        'The policy has more than 250,000 values once its aliases are expanded.',
-        'Use fewer nested aliases.',
+        'The policy has more than 100,000 values once its aliases are expanded.',
+        'Use fewer aliases, and keep large numbers of accounts in the store.',
       );
     }
+    this.#countText(node);
     if (isAlias(node)) {
       const target = this.#targets.get(node);
       if (!target)
@@ -87,6 +94,7 @@ class Reader {
       const keyOffset = offsetOf(pair.key);
       const key = isAlias(pair.key) ? this.#targets.get(pair.key) : pair.key;
       if (!isScalar(key)) this.#stop(pair.key, 'A key must be text.', 'Put quotes around it.');
+      this.#countText(key);
       const name = key.source ?? '';
       const fail = (message: string, suggestion: string): void =>
         this.#findings.errorAt(keyOffset, { path, message, suggestion });
@@ -127,6 +135,13 @@ class Reader {
     }
   }
 
+  #countText(node: unknown): void {
+    if (isScalar(node)) this.#characters += node.source?.length ?? 0;
+    if (this.#characters > MAX_CHARACTERS) {
+      this.#stop(node, 'The policy is larger than 8 MiB once its aliases are expanded.', 'Use fewer aliases.');
+    }
+  }
+
   #stop(node: unknown, message: string, suggestion: string): never {
     this.#findings.errorAt(offsetOf(node), { path: [], message, suggestion });
     throw this.#findings.toError();
@@ -135,7 +150,7 @@ class Reader {
 
 /** The file as plain data. Afterwards `findings` can place any path in the text. */
 export function readDocument(text: string, findings: Findings): unknown {
-  const { contents } = parseSyntax(text, findings);
+  const contents = parseSyntax(text, findings);
   const { value, place } = new Reader(contents, findings).read(contents, []);
   findings.root = place;
   return value;

@@ -23,7 +23,8 @@ export async function readPolicyFile(file: string): Promise<Buffer> {
       throw fileError({
         file,
         message: `Cannot read the policy: ${cause}.`,
-        suggestion: 'Check the path and its permissions.',
+        suggestion:
+          error.code === 'EISDIR' ? 'Name the file in it, such as policy.yaml.' : 'Check the path and its permissions.',
       });
     },
   );

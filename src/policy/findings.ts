@@ -10,6 +10,8 @@ export interface Place {
   readonly children: Map<string | number, Place>;
 }
 
+const MAX_ERRORS = 500;
+
 type Finding = Pick<Problem, 'message' | 'suggestion'> & { readonly path: Path };
 
 /** Collects a file's errors and warnings with their positions, so that all are reported together. */
@@ -26,6 +28,11 @@ export class Findings {
   }
 
   errorAt(offset: number, finding: Finding): void {
+    if (this.#errors.length === MAX_ERRORS) {
+      const message = `Checking stopped after ${MAX_ERRORS} errors.`;
+      const last = this.#problem(offset, { path: [], message, suggestion: 'Mend those above, and check again.' });
+      throw new PolicyError([...inFileOrder(this.#errors), last]);
+    }
     this.#errors.push(this.#problem(offset, finding));
   }
 

@@ -32,6 +32,8 @@ function reportUnknownKeys(issue: z.core.$ZodIssueUnrecognizedKeys, findings: Fi
 function explain(issue: Issue, path: Path, value: unknown): [message: string, suggestion: string] {
   const key = String(path.at(-1));
   if (value === undefined) return [`"${key}" is missing.`, MISSING_ADVICE[key] ?? 'Add it.'];
+  if (value === null && (key === 'wallet' || key === 'session'))
+    return ['This has no value.', `Write ${key}: {} to turn it on, or remove it.`];
   if (value === null)
     return ['This has no value.', 'Give it one, or remove it. Check the indentation of the next line.'];
   if (issue.code === 'custom') return [issue.message, String(issue.params?.suggestion)];

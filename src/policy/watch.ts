@@ -71,17 +71,16 @@ export async function watchPolicy({
   const poll = async (): Promise<void> => {
     const snapshot = await readPolicyFile(file).catch((error: Error) => error);
     if (closed) return;
-    timer.refresh();
+    timer = schedule();
     const isSettled = isSame(snapshot, previous);
     previous = snapshot;
     if (!isSettled || isSame(snapshot, handled)) return;
     handled = snapshot;
     reload(snapshot);
   };
-  const timer = setTimeout(
-    () => poll().catch((err: unknown) => log.error({ err, file }, 'applying the policy failed')),
-    pollMs,
-  ).unref();
+  const logFailure = (err: unknown): void => log.error({ err, file }, 'applying the policy failed');
+  const schedule = (): NodeJS.Timeout => setTimeout(() => poll().catch(logFailure), pollMs).unref();
+  let timer = schedule();
 
   return {
     current: (): Policy => current,

@@ -1,5 +1,6 @@
 const MAX_SHOWN = 70;
 const MAX_LISTED = 20;
+const MAX_SENTENCE = 300;
 
 /** A user's value as it appears in a message: short, and on one line. */
 export function show(value: unknown): string {
@@ -10,18 +11,26 @@ export function show(value: unknown): string {
   return JSON.stringify(value.length > MAX_SHOWN ? `${value.slice(0, MAX_SHOWN)}...` : value);
 }
 
-/** Edits that turn one text into the other; swapping two neighbours is one edit. */
-function editDistance(a: string, b: string): number {
+/** A clause from elsewhere as a sentence, of bounded length and on one line. */
+export function asSentence(clause: string): string {
+  const line = clause.replace(/\s+/g, ' ');
+  const text = line.length > MAX_SENTENCE ? `${line.slice(0, MAX_SENTENCE)}...` : line;
+  return `${text.charAt(0).toUpperCase()}${text.slice(1)}${/[.?]$/.test(text) ? '' : '.'}`;
+}
+
+/** Edits that turn one text into the other; swapping two neighbours is one edit. Counting stops at `most`. */
+function editDistance(a: string, b: string, most: number): number {
   let older: number[] = [];
   let above = Array.from({ length: b.length + 1 }, (_, column) => column);
   const cost = (row: number[], column: number): number => row[column] ?? Infinity;
   for (let i = 1; i <= a.length; i++) {
     const row = [i];
-    for (let j = 1; j <= b.length; j++) {
+    for (let j = Math.max(1, i - most); j <= Math.min(b.length, i + most); j++) {
       const change = cost(above, j - 1) + (a[i - 1] === b[j - 1] ? 0 : 1);
       const swap = a[i - 1] === b[j - 2] && a[i - 2] === b[j - 1] ? cost(older, j - 2) + 1 : Infinity;
-      row.push(Math.min(change, swap, cost(above, j) + 1, cost(row, j - 1) + 1));
+      row[j] = Math.min(change, swap, cost(above, j) + 1, cost(row, j - 1) + 1);
     }
+    if (!row.some((edits) => edits < most)) return most;
     [older, above] = [above, row];
   }
   return cost(above, b.length);
@@ -36,7 +45,7 @@ export function closest(name: string, known: Iterable<string>): string | undefin
   for (const candidate of known) {
     const other = plain(candidate);
     if (Math.abs(other.length - typed.length) >= least) continue;
-    const distance = editDistance(typed, other);
+    const distance = editDistance(typed, other, least);
     if (distance < least) [best, least] = [candidate, distance];
   }
   return best;

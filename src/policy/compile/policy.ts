@@ -3,6 +3,7 @@ import type { PolicyFile } from '../schema.ts';
 import type { Policy, WalletTerms } from '../types.ts';
 import { compileAccounts } from './accounts.ts';
 import { compileEndpoints, OTHER_ENDPOINT } from './endpoints.ts';
+import { warnOfHiddenRoutes } from './hidden-routes.ts';
 import { compileIdentity } from './identity.ts';
 import { compileLimits } from './limits.ts';
 import { compileModels } from './models.ts';
@@ -65,6 +66,7 @@ export function compilePolicy(file: PolicyFile, hash: string, findings: Findings
     onStoreFailure: file.onStoreFailure ?? 'local',
   };
   checkWhen(file, policy, findings);
+  warnOfHiddenRoutes(policy.endpoints, findings);
   warnOfRisks(policy, findings);
   return policy;
 }

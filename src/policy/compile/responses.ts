@@ -3,7 +3,7 @@ import type { Findings } from '../findings.ts';
 import type { Path } from '../problems.ts';
 import type { PolicyFile } from '../schema.ts';
 import type { Json, ResponseSettings } from '../types.ts';
-import { show } from '../wording.ts';
+import { asSentence, show } from '../wording.ts';
 
 /** Setting one of these would break the response that carries it. */
 const FRAMING_HEADERS =
@@ -12,8 +12,9 @@ const FRAMING_HEADERS =
 function checkTemplates(value: unknown, path: Path, findings: Findings): void {
   if (typeof value === 'string' && !findings.isDropped(['limits'])) {
     for (const problem of templateProblems(value, new Set(findings.namesAt(['limits'])))) {
-      const [message = problem, ...advice] = problem.split(/(?<=\.) (?=[A-Z])/);
-      findings.error(path, message, advice.join(' ') || 'See the placeholders in docs/policy.md.');
+      const [, cause = problem, advice = 'see the placeholders in docs/policy.md'] =
+        /^(.*); (.*)$/s.exec(problem) ?? [];
+      findings.error(path, asSentence(cause), asSentence(advice));
     }
   } else if (typeof value === 'number' && !Number.isFinite(value)) {
     findings.error(path, `JSON cannot hold ${value}.`, 'Use a number or text.');

@@ -1,0 +1,19 @@
+# yaml-language-server: $schema=../policy.schema.json
+# Two plans. Any API key is its own account on the free plan; the upstream checks that the key is real.
+version: 1
+
+tiers:
+  - { name: free, limits: { rpm: 20, tpm: 40k, concurrency: 2 } }
+  - { name: pro, limits: { rpm: 500, tpm: 1M, concurrency: 20 } }
+
+limits:
+  rpm: { count: requests, window: 1m }
+  tpm: { count: tokens, window: 1m }
+  concurrency: { count: slots }
+
+accounts:
+  acme:
+    tier: pro
+    keys:
+      # Replace this with your own: printf %s "$KEY" | sha256sum. This one is the hash of sk-example.
+      prod: { sha256: f2d4b279b82ad92867af5878fe7482caebdd7b75499868d0362a6e63ff51f046 }
