@@ -95,14 +95,15 @@ function grant(state: State, call: AdmitCall, measures: Measure[]): void {
     const { amount, count, windowMs, periodEnds } = check;
     const expiresAt = window.take(check, amount, now);
     const held = terms && count !== 'requests' ? amount : 0;
-    window.held += held;
+    if (held > 0 && expiresAt > 0) window.hold(check, expiresAt, held);
     state.windows.set(key, window);
-    if (opensBurst && check.burst) {
-      opensBurst.append(now + check.burst.everyMs, 1);
+    const burst = opensBurst && { expiresAt: now + (check.burst?.everyMs ?? 0), sustained: check.limit ?? 0 };
+    if (burst) {
+      opensBurst.append(burst.expiresAt, 1);
       state.windows.set(burstKey(key), opensBurst);
     }
     const [shared, { generation }] = [check.shared === true, window];
-    takes.push({ key, count, shared, windowMs, periodEnds, generation, held, parts: [{ expiresAt, amount }] });
+    takes.push({ key, count, shared, windowMs, periodEnds, generation, held, burst, parts: [{ expiresAt, amount }] });
   }
 
   if (!terms && !call.receipt) return;

@@ -1,5 +1,6 @@
 import type { Bill } from '../pricing.ts';
 import type { Charge, LeaseTerms } from '../types.ts';
+import { burstKey } from './measure.ts';
 import type { Lease, State, Take } from './state.ts';
 
 /** Makes what a lease has taken from windows and the wallet equal to `bill`, whatever it took before. */
@@ -28,15 +29,21 @@ export function charge(state: State, lease: Lease, terms: LeaseTerms, bill: Bill
   };
 }
 
+/** Gives back all that was taken, and the burst window that it opened unless others have come to need it. */
+export function undo(state: State, lease: Lease, take: Take): void {
+  adjust(state, lease, take, 0);
+  const { burst, key, generation } = take;
+  if (!burst || state.window(key, generation).total > burst.sustained) return;
+  state.window(burstKey(key), generation).dropLast(burst.expiresAt);
+}
+
 /** A surplus goes back to where it was taken; an excess is charged now. */
-export function adjust(state: State, lease: Lease, take: Take, target: number): void {
+function adjust(state: State, lease: Lease, take: Take, target: number): void {
   const generation = take.shared ? 0 : state.peekAccount(lease.account).generation;
   // The operator has reset the window, and this request with it.
   if (take.generation < generation) return;
   const window = state.window(take.key, generation);
-  if (take.windowMs || window.firstExpiry === take.parts[0]?.expiresAt) {
-    window.held = Math.max(0, window.held - take.held);
-  }
+  if (take.held > 0) window.release(take, take.parts[0]?.expiresAt ?? 0, take.held);
   take.held = 0;
 
   let surplus = take.parts.reduce((sum, part) => sum + part.amount, 0) - target;

@@ -2,7 +2,7 @@ import type { Outcome } from '../../limiter/facts.ts';
 import { billFor, FREE, startedMinutes } from '../pricing.ts';
 import { RULES } from '../terms.ts';
 import type { Charge, Connection, LeaseTerms, LeaseView } from '../types.ts';
-import { adjust, charge } from './charging.ts';
+import { charge, undo } from './charging.ts';
 import { dropWaiter } from './queue.ts';
 import type { Lease, State } from './state.ts';
 
@@ -51,8 +51,11 @@ export function settle(state: State, lease: Lease, outcome: Outcome): Charge | u
   }
   const saysNothing = !outcome.failed && !outcome.usage && outcome.tokens === undefined && outcome.cost === undefined;
   const known = saysNothing && outcome.seconds === undefined ? (lease.handedOver ?? outcome) : outcome;
+  // Envoy settles a connection as it closes. A backend's late word says nothing of when its session fell silent.
+  const fellSilent = lease.state === 'expired' && lease.secrets && lease.connection === undefined;
+  const endedAt = fellSilent ? (lease.lastSeen ?? lease.since) : state.now;
   close(state, lease, 'settled', lease.receipt ? RULES.receiptMs : RULES.tombstoneMs);
-  const result = charge(state, lease, terms, billFor(terms, known, minutesRun(lease, state.now)));
+  const result = charge(state, lease, terms, billFor(terms, known, minutesRun(lease, endedAt)));
   lease.terms = lease.takes = lease.money = lease.connectedAt = undefined;
   return result;
 }
@@ -91,7 +94,7 @@ export function cancel(state: State, lease: Lease): void {
   if (!lease.takes || lease.handedOver) return;
   freeSlots(state, lease);
   if (lease.terms) charge(state, lease, lease.terms, FREE);
-  for (const take of lease.takes) adjust(state, lease, take, 0);
+  for (const take of lease.takes) undo(state, lease, take);
   state.open.delete(lease.name);
   state.ended.delete(lease.name);
 }

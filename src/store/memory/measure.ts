@@ -40,7 +40,8 @@ export function measureWindow(state: State, call: AdmitCall, check: Check, index
     const burstRoomAt = underBurstAt + 1000 <= openUntil ? underBurstAt : Math.max(underBurstAt, mayOpenAt);
     roomAt = need > check.limit ? burstRoomAt : Math.min(roomAt, burstRoomAt);
   }
-  const onlyHolds = window.held > 0 && window.total - window.held + need <= check.limit;
+  const { held } = window;
+  const onlyHolds = held > 0 && window.total - held + need <= check.limit;
   return { check, key, window, obstacle: { check: index, kind: 'window', roomAt, onlyHolds } };
 }
 

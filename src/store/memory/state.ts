@@ -13,6 +13,8 @@ export interface Take extends Span {
   readonly shared: boolean;
   readonly generation: number;
   held: number;
+  /** The request opened the burst window that is logged until `expiresAt`, by passing `sustained`. */
+  readonly burst: { readonly expiresAt: number; readonly sustained: number } | undefined;
   /** The reservation, then any excess. */
   readonly parts: { readonly expiresAt: number; amount: number }[];
 }

@@ -11,10 +11,10 @@ interface Bucket {
 /** A rolling window of at most 61 buckets, or a calendar period as a single one. */
 export class Window {
   total = 0;
-  /** The part of `total` that running requests have reserved. */
-  held = 0;
   readonly generation: number;
   private readonly buckets: Bucket[] = [];
+  /** The part of each bucket that running requests have reserved, where there is any. */
+  private readonly holds: Bucket[] = [];
 
   constructor(generation: number) {
     this.generation = generation;
@@ -28,8 +28,8 @@ export class Window {
     return this.buckets.length;
   }
 
-  get firstExpiry(): number {
-    return this.buckets[0]?.expiresAt ?? 0;
+  get held(): number {
+    return this.holds.reduce((sum, hold) => sum + hold.amount, 0);
   }
 
   get lastExpiry(): number {
@@ -38,13 +38,17 @@ export class Window {
 
   trim(now: number): this {
     while (this.buckets[0] && this.buckets[0].expiresAt <= now) this.total -= this.buckets.shift()?.amount ?? 0;
-    if (this.isEmpty) this.held = 0;
+    while (this.holds[0] && this.holds[0].expiresAt <= now) this.holds.shift();
     return this;
   }
 
   append(expiresAt: number, amount: number): void {
     this.buckets.push({ expiresAt, amount });
     this.total += amount;
+  }
+
+  dropLast(expiresAt: number): void {
+    if (this.lastExpiry === expiresAt) this.total -= this.buckets.pop()?.amount ?? 0;
   }
 
   /** Returns when the use leaves the window, by which `giveBack` finds it; 0 if its periods are both over. */
@@ -65,14 +69,26 @@ export class Window {
   }
 
   giveBack(span: Span, expiresAt: number, amount: number): void {
-    const { windowMs } = span;
-    const bucket = this.buckets.findLast((each) =>
-      windowMs ? bucketOf(each.expiresAt, windowMs) === bucketOf(expiresAt, windowMs) : each.expiresAt === expiresAt,
-    );
+    const bucket = this.buckets.findLast((each) => sameBucket(span, each.expiresAt, expiresAt));
     if (!bucket) return;
     const returned = Math.min(amount, bucket.amount);
     bucket.amount -= returned;
     this.total -= returned;
+  }
+
+  /** Marks what `take` has just taken as unsettled. */
+  hold(span: Span, expiresAt: number, amount: number): void {
+    const last = this.holds.at(-1);
+    const merged = last && sameBucket(span, last.expiresAt, expiresAt) ? this.holds.pop() : undefined;
+    this.holds.push({ expiresAt, amount: Math.min(RULES.mostInWindow, amount + (merged?.amount ?? 0)) });
+  }
+
+  release(span: Span, expiresAt: number, amount: number): void {
+    const at = this.holds.findLastIndex((each) => sameBucket(span, each.expiresAt, expiresAt));
+    const hold = this.holds[at];
+    if (!hold) return;
+    hold.amount -= amount;
+    if (hold.amount <= 0) this.holds.splice(at, 1);
   }
 
   /** When the total will have fallen to `most`. */
@@ -93,6 +109,10 @@ export class Window {
 
 function bucketOf(time: number, windowMs: number): number {
   return Math.floor((time * RULES.bucketsPerWindow) / windowMs);
+}
+
+function sameBucket({ windowMs }: Span, a: number, b: number): boolean {
+  return windowMs ? bucketOf(a, windowMs) === bucketOf(b, windowMs) : a === b;
 }
 
 /** Burst windows are logged as uses that leave the log after `everyMs`. */

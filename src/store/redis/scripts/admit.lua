@@ -22,13 +22,15 @@ local function takeCounters(op, lease)
     local window, amount = check.window, check.amount
     if amount and window then
       local expiresAt = take(window, check, amount)
-      if check.opensBurst then append(check.opensBurst, now + check.burst.everyMs, 1) end
+      local burst = check.opensBurst and { expiresAt = now + check.burst.everyMs, sustained = check.limit }
+      if burst then append(check.opensBurst, burst.expiresAt, 1) end
       if lease then
         local held = op.lease and check.count ~= 'requests' and amount or 0
-        window.held = window.held + held
+        if held > 0 and expiresAt > 0 then hold(window, check, expiresAt, held) end
         lease.takes[#lease.takes + 1] = {
           counter = check.counter, shared = check.shared, count = check.count, windowMs = check.windowMs,
-          periodEnds = check.periodEnds, generation = window.generation, held = held, parts = { { expiresAt, amount } },
+          periodEnds = check.periodEnds, generation = window.generation, held = held, burst = burst,
+          parts = { { expiresAt, amount } },
         }
       end
     elseif amount and op.lease then

@@ -5,10 +5,7 @@ local function adjust(lease, taken, target)
   -- The operator has reset the window, and this request with it.
   if taken.generation < generation then return end
   local window, parts = loadWindow(counterKey('window:', lease, taken), generation), taken.parts
-  if taken.held > 0 and (taken.windowMs or lastBucket(window) == parts[1][1]) then
-    window.held = math.max(0, window.held - taken.held)
-    window.changed = true
-  end
+  if taken.held > 0 then release(window, taken, parts[1][1], taken.held) end
   taken.held = 0
 
   local surplus = -target
@@ -20,6 +17,16 @@ local function adjust(lease, taken, target)
     giveBack(window, taken, parts[i][1], returned)
     parts[i][2], surplus = parts[i][2] - returned, surplus - returned
   end
+end
+
+-- Gives back all that was taken, and the burst window that it opened unless others have come to need it.
+local function undo(lease, taken)
+  adjust(lease, taken, 0)
+  local burst, generation = taken.burst, generationOf(lease, taken)
+  if not burst or loadWindow(counterKey('window:', lease, taken), generation).total > burst.sustained then return end
+  local log = loadWindow(counterKey('bursts:', lease, taken), generation)
+  local lastExpiry, lastAmount = lastBucket(log)
+  if lastExpiry == burst.expiresAt then dropLast(log, lastAmount) end
 end
 
 -- Makes what a lease has taken from windows and the wallet equal to `bill`, whatever it took before.

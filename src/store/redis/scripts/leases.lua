@@ -102,8 +102,11 @@ function operations.settle(op)
   if not (outcome.failed or outcome.usage or outcome.tokens or outcome.cost or outcome.seconds) then
     outcome = lease.handedOver or outcome
   end
+  -- Envoy settles a connection as it closes. A backend's late word says nothing of when its session fell silent.
+  local fellSilent = lease.state == 'expired' and lease.secrets and not lease.connection
+  local endedAt = fellSilent and (lease.lastSeen or lease.since) or now
   close(lease, 'settled', lease.receipt and RULES.receiptMs or RULES.tombstoneMs)
-  local result = charge(lease, billFor(lease.terms, outcome, minutesRun(lease, now)))
+  local result = charge(lease, billFor(lease.terms, outcome, minutesRun(lease, endedAt)))
   lease.terms, lease.takes, lease.money, lease.billed, lease.connectedAt = nil, nil, nil, nil, nil
   saveLease(lease)
   return result
@@ -115,7 +118,7 @@ function operations.cancel(op)
   if not (lease and lease.takes) or lease.handedOver then return nil end
   freeSlots(lease)
   if lease.terms then charge(lease, freeBill()) end
-  for _, taken in ipairs(lease.takes) do adjust(lease, taken, 0) end
+  for _, taken in ipairs(lease.takes) do undo(lease, taken) end
   deleteLease(lease)
 end
 

@@ -31,7 +31,8 @@ local function measureWindow(op, check, index)
   local roomAt = fallsTo(window, check.limit - need)
   if check.burst then roomAt = measureBurst(op, check, need, roomAt) end
   if not roomAt then return end
-  local onlyHolds = window.held > 0 and window.total - window.held + need <= check.limit
+  local held = heldIn(window)
+  local onlyHolds = held > 0 and window.total - held + need <= check.limit
   check.obstacle = { check = index, kind = 'window', roomAt = roomAt, onlyHolds = onlyHolds }
 end
 

@@ -1,7 +1,8 @@
--- A window is one string: a header of total, held and generation, then at most 61 buckets of expiry and amount,
--- each a 48-bit big-endian integer. It is read once per batch and written back at the end.
+-- A window is one string of big-endian integers: a header of total, generation and the length of the holds; the holds;
+-- then at most 61 buckets of expiry and amount. A hold is the unsettled part of a bucket, in the same form.
+-- It is read once per batch and written back at the end.
 
-local HEADER, HEADER_BYTES = '>I6I6I6', 18
+local HEADER, HEADER_BYTES = '>I6I6I2', 14
 local BUCKET, BUCKET_BYTES = '>I6I6', 12
 local windows = {}
 
@@ -9,17 +10,17 @@ local function loadWindow(key, generation)
   local window = windows[key]
   if window and window.generation >= generation then return window end
   local stored = not window and redis.call('GET', key)
-  window = { total = 0, held = 0, generation = generation, buckets = '', changed = false }
+  window = { total = 0, generation = generation, holds = '', buckets = '', changed = false }
   windows[key] = window
   if not stored then return window end
 
-  local total, held, storedGeneration = struct.unpack(HEADER, stored)
+  local total, storedGeneration, holdsBytes = struct.unpack(HEADER, stored)
   if storedGeneration < generation then return window end
-  for at = HEADER_BYTES + 1, #stored, BUCKET_BYTES do
+  for at = HEADER_BYTES + holdsBytes + 1, #stored, BUCKET_BYTES do
     local expiresAt, amount = struct.unpack(BUCKET, stored, at)
     if expiresAt > now then
-      window.total, window.held, window.generation = total, held, storedGeneration
-      window.buckets = string.sub(stored, at)
+      window.total, window.generation = total, storedGeneration
+      window.holds, window.buckets = string.sub(stored, HEADER_BYTES + 1, HEADER_BYTES + holdsBytes), string.sub(stored, at)
       break
     end
     total = total - amount
@@ -35,14 +36,26 @@ end
 local function saveWindows()
   for key, window in pairs(windows) do
     if window.changed and window.buckets ~= '' then
-      local header = struct.pack(HEADER, window.total, window.held, window.generation)
-      write('SET', key, header .. window.buckets, 'PX', ttlUntil((lastBucket(window))))
+      local header = struct.pack(HEADER, window.total, window.generation, #window.holds)
+      write('SET', key, header .. window.holds .. window.buckets, 'PX', ttlUntil((lastBucket(window))))
+    elseif window.changed then
+      write('DEL', key)
     end
   end
 end
 
 local function bucketOf(time, windowMs)
   return math.floor(time * RULES.bucketsPerWindow / windowMs)
+end
+
+local function sameBucket(span, a, b)
+  return a == b or (span.windowMs and bucketOf(a, span.windowMs) == bucketOf(b, span.windowMs))
+end
+
+local function dropLast(window, amount)
+  window.buckets = string.sub(window.buckets, 1, -BUCKET_BYTES - 1)
+  window.total = window.total - amount
+  window.changed = true
 end
 
 local function append(window, expiresAt, amount)
@@ -64,8 +77,7 @@ local function take(window, span, wanted)
   local expiresAt = windowMs and now + windowMs or lastExpiry or periodEnd(span.periodEnds)
   if not expiresAt then return 0 end
   if lastExpiry and not (windowMs and bucketOf(expiresAt, windowMs) > bucketOf(lastExpiry, windowMs)) then
-    window.buckets = string.sub(window.buckets, 1, -BUCKET_BYTES - 1)
-    window.total = window.total - lastAmount
+    dropLast(window, lastAmount)
     expiresAt, amount = math.max(expiresAt, lastExpiry), amount + lastAmount
   end
   append(window, expiresAt, amount)
@@ -73,10 +85,10 @@ local function take(window, span, wanted)
 end
 
 local function giveBack(window, span, takenUntil, wanted)
-  local buckets, windowMs = window.buckets, span.windowMs
+  local buckets = window.buckets
   for at = #buckets - BUCKET_BYTES + 1, 1, -BUCKET_BYTES do
     local expiresAt, amount = struct.unpack(BUCKET, buckets, at)
-    if expiresAt == takenUntil or (windowMs and bucketOf(expiresAt, windowMs) == bucketOf(takenUntil, windowMs)) then
+    if sameBucket(span, expiresAt, takenUntil) then
       local returned = math.min(wanted, amount)
       local bucket = struct.pack(BUCKET, expiresAt, amount - returned)
       window.buckets = string.sub(buckets, 1, at - 1) .. bucket .. string.sub(buckets, at + BUCKET_BYTES)
@@ -85,6 +97,39 @@ local function giveBack(window, span, takenUntil, wanted)
       return
     end
   end
+end
+
+-- Marks what take has just taken as unsettled.
+local function hold(window, span, takenUntil, amount)
+  local holds, from, to = window.holds, 1, #window.holds
+  while from < to and struct.unpack(BUCKET, holds, from) <= now do from = from + BUCKET_BYTES end
+  if from < to then
+    local lastExpiry, lastAmount = struct.unpack(BUCKET, holds, to - BUCKET_BYTES + 1)
+    if sameBucket(span, lastExpiry, takenUntil) then to, amount = to - BUCKET_BYTES, amount + lastAmount end
+  end
+  window.holds = string.sub(holds, from, to) .. struct.pack(BUCKET, takenUntil, math.min(RULES.mostInWindow, amount))
+end
+
+local function release(window, span, takenUntil, amount)
+  local holds = window.holds
+  for at = #holds - BUCKET_BYTES + 1, 1, -BUCKET_BYTES do
+    local expiresAt, held = struct.unpack(BUCKET, holds, at)
+    if sameBucket(span, expiresAt, takenUntil) then
+      local rest = held > amount and struct.pack(BUCKET, expiresAt, held - amount) or ''
+      window.holds = string.sub(holds, 1, at - 1) .. rest .. string.sub(holds, at + BUCKET_BYTES)
+      window.changed = true
+      return
+    end
+  end
+end
+
+local function heldIn(window)
+  local held = 0
+  for at = 1, #window.holds, BUCKET_BYTES do
+    local expiresAt, amount = struct.unpack(BUCKET, window.holds, at)
+    if expiresAt > now then held = held + amount end
+  end
+  return held
 end
 
 -- When the total will have fallen to `most`.
