@@ -1,12 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { type Decision, type Refusal, refuseEarly, type Waiting } from '../../limiter/decision.ts';
+import { UNAVAILABLE } from '../../limiter/refusals.ts';
 import type { Policy } from '../../policy/types.ts';
 import { readRequest } from '../../request/read-request.ts';
 import { responderFor } from '../../responses/responder.ts';
 import { REQUEST_ID_HEADER } from '../names.ts';
 import { httpRequestOf } from './check-request.ts';
 import { forward, type LimitedReading, PASS, replyDirectly } from './check-response.ts';
-import { type Call, type DoorContext, hasHeartbeats, MAX_REQUEST_ID_LENGTH, UNDECIDED } from './context.ts';
+import { type Call, type DoorContext, hasHeartbeats, MAX_REQUEST_ID_LENGTH } from './context.ts';
 import type { CheckRequest, CheckResponse } from './messages.ts';
 
 const USABLE_ID = new RegExp(`^[\\w.:-]{1,${MAX_REQUEST_ID_LENGTH}}$`);
@@ -41,7 +42,7 @@ export class CheckDoor {
       return await this.#route(call, policy);
     } catch (err) {
       this.#context.log.error({ err }, 'a Check failed, and its request was refused');
-      return refuse({ policy, requestId: randomUUID() }, UNDECIDED);
+      return refuse({ policy, requestId: randomUUID() }, UNAVAILABLE);
     }
   }
 
@@ -82,7 +83,7 @@ export class CheckDoor {
     if (decision.outcome === 'refused') return replyDirectly(responder.refusal(decision));
     if (decision.lease && (call.cancelled || !grants.keep(id, decision.lease))) {
       await grants.undo(decision.lease);
-      return refuse(visit, UNDECIDED);
+      return refuse(visit, UNAVAILABLE);
     }
     return forward(decision, strip, responder);
   }
@@ -95,7 +96,7 @@ export class CheckDoor {
     try {
       if (call.cancelled || closing.aborted) leave();
       const decision = await waiting.turn;
-      return closing.aborted && decision.outcome === 'refused' ? refuseEarly(requestId, UNDECIDED) : decision;
+      return closing.aborted && decision.outcome === 'refused' ? refuseEarly(requestId, UNAVAILABLE) : decision;
     } finally {
       // grpc-js also emits `cancelled` after a normal answer, when leaving would undo the grant.
       call.off('cancelled', leave);

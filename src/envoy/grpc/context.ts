@@ -1,5 +1,4 @@
 import type { Metadata } from '@grpc/grpc-js';
-import type { Refusal } from '../../limiter/decision.ts';
 import type { Limiter } from '../../limiter/limiter.ts';
 import type { Logger } from '../../log.ts';
 import type { Policy } from '../../policy/types.ts';
@@ -26,13 +25,6 @@ export interface Call<Request> {
 }
 
 export const MAX_REQUEST_ID_LENGTH = 128;
-
-/** A door's own fault is a refusal rather than a gRPC error, on which Envoy may let the request pass. */
-export const UNDECIDED: Refusal = {
-  code: 'limiter_unavailable',
-  message: 'The rate limiter could not decide on this request. Please try again.',
-  retryAfter: 1,
-};
 
 /** Heartbeats that come no more often than the lease period would let a running request's lease end. */
 export function hasHeartbeats(call: Call<unknown>, policy: Policy): boolean {

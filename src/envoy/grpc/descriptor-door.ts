@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { type Decision, refuseEarly } from '../../limiter/decision.ts';
+import { UNAVAILABLE } from '../../limiter/refusals.ts';
 import type { Policy } from '../../policy/types.ts';
 import { responderFor } from '../../responses/responder.ts';
 import { answerMetadata } from '../names.ts';
-import { type Call, type DoorContext, hasHeartbeats, UNDECIDED } from './context.ts';
+import { type Call, type DoorContext, hasHeartbeats } from './context.ts';
 import { type DescriptorReading, readDescriptors } from './descriptor-facts.ts';
 import { descriptorResponse, plainOk } from './descriptor-response.ts';
 import type { RateLimitRequest, RateLimitResponse } from './messages.ts';
@@ -35,7 +36,7 @@ export class DescriptorDoor {
       return descriptorResponse(descriptors, decision, responder);
     } catch (err) {
       this.#context.log.error({ err }, 'a rate limit call failed, and its request was refused');
-      return descriptorResponse(descriptors, refuseEarly(randomUUID(), UNDECIDED), responder);
+      return descriptorResponse(descriptors, refuseEarly(randomUUID(), UNAVAILABLE), responder);
     }
   }
 
@@ -57,6 +58,6 @@ export class DescriptorDoor {
     const wanted = repeatable ? grants.keep(id, decision.lease) : !call.cancelled;
     if (wanted) return decision;
     await grants.undo(decision.lease);
-    return refuseEarly(id, UNDECIDED);
+    return refuseEarly(id, UNAVAILABLE);
   }
 }

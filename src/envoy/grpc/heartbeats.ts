@@ -34,7 +34,7 @@ function leasesIn({ httpLogs }: AccessLogMessage): Set<string> {
 }
 
 async function renewAll(leases: ReadonlySet<string>, { limiter, log }: DoorContext): Promise<void> {
-  const results = await Promise.allSettled(Array.from(leases, (lease) => limiter.renew(lease)));
+  const results = await Promise.allSettled(Array.from(leases, (lease) => limiter.renew(lease, true)));
   const failures = results.filter((result) => result.status === 'rejected');
   if (failures[0]) log.warn({ err: failures[0].reason, leases: failures.length }, 'could not renew leases');
 }
