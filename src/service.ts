@@ -9,6 +9,7 @@ import { watchPolicy } from './policy/watch.ts';
 import { MemoryStore } from './store/memory/memory-store.ts';
 import { openRedisStore } from './store/redis/redis-store.ts';
 import type { Store } from './store/types.ts';
+import { within } from './within.ts';
 
 export interface ServiceOptions {
   readonly policyFile: string;
@@ -36,6 +37,7 @@ export interface Service {
   close(): Promise<void>;
 }
 
+const FIRST_PING_MS = 2000;
 const WALLET_NEEDS_REDIS =
   'The policy has a wallet, and the memory store would forget every balance on exit. ' +
   'Pass --redis URL, or --ephemeral to accept that.';
@@ -123,10 +125,26 @@ async function openStore({ redis, redisPrefix, clock }: ServiceOptions, log: Log
     return new MemoryStore({ clock });
   }
   try {
-    return await openRedisStore({ url: redis, prefix: redisPrefix, clock, log });
+    const store = await openRedisStore({ url: redis, prefix: redisPrefix, clock, log });
+    await checkCredentials(store);
+    return store;
   } catch (error) {
     throw new Error(`Cannot use Redis at ${hideCredentials(redis)}: ${messageOf(error)}`);
   }
+}
+
+/** A Redis that is down may come back, so the replica starts without it. Waiting does not mend a wrong password. */
+async function checkCredentials(store: Store): Promise<void> {
+  let failure: unknown;
+  await within(
+    FIRST_PING_MS,
+    store.ping().catch((error: unknown) => {
+      failure = error;
+    }),
+  );
+  if (!/^(WRONGPASS|NOAUTH)/.test(messageOf(failure))) return;
+  await store.close();
+  throw failure;
 }
 
 function cannotListen({ text }: ListenAddress, purpose: string): (error: unknown) => never {
