@@ -1,3 +1,5 @@
+import { createHash } from 'node:crypto';
+import type { AccountRecord } from '../accounts/record.ts';
 import type { Identity, Policy, Tier } from '../policy/types.ts';
 import type { Service } from '../service.ts';
 
@@ -11,6 +13,7 @@ export interface DemoCaller {
 
 /** In millionths. A grant, since a purchase could lift the account into another tier. */
 const POCKET_MONEY = 10_000_000;
+const KEY_ID = 'demo';
 
 /** One caller for each tier, lowest first. */
 export function planCallers({ tiers: [lowest, ...others], identity }: Policy): [DemoCaller, ...DemoCaller[]] {
@@ -26,13 +29,18 @@ function identifyingHeaders(identity: Identity, account: string): DemoCaller['he
   if (!('header' in identity.account)) {
     throw new Error('The demo has no JWT issuer. Try this policy with "identity: { account: { header: x-account } }".');
   }
-  const keyHeader = identity.key && 'header' in identity.key ? { [identity.key.header]: 'demo' } : {};
+  const keyHeader = identity.key && 'header' in identity.key ? { [identity.key.header]: KEY_ID } : {};
   return { ...keyHeader, [identity.account.header]: account };
 }
 
-export async function enrollCallers(service: Service, callers: readonly DemoCaller[]): Promise<void> {
-  for (const { account } of callers) {
-    if (service.policy().wallet)
-      await service.store.credit(account, { id: 'demo', kind: 'grant', amount: POCKET_MONEY });
+/** Stores each caller's account and key, so that the policy need not declare them. The store must be empty. */
+export async function enrollCallers({ store, policy }: Service, callers: readonly DemoCaller[]): Promise<void> {
+  for (const { account, tier } of callers) {
+    const sha256 = createHash('sha256').update(account).digest('hex');
+    const record: AccountRecord = { tier, keys: [{ id: KEY_ID, sha256 }] };
+    const { version } = await store.readAccount(account);
+    await store.writeAccount(account, version, JSON.stringify(record));
+    await store.swapRecord('keys', sha256, undefined, account);
+    if (policy().wallet) await store.credit(account, { id: 'demo', kind: 'grant', amount: POCKET_MONEY });
   }
 }

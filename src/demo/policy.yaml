@@ -12,6 +12,3 @@ limits:
   rpm: { count: requests, window: 1m }
   tpm: { count: tokens, window: 1m }
   concurrency: { count: slots }
-
-endpoints:
-  limits: { match: [GET /v1/limits], serve: limits }
