@@ -1,0 +1,87 @@
+import { existsSync } from 'node:fs';
+import { cp, mkdir, mkdtemp, readdir, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { Child } from '../../src/demo/child.ts';
+import { envoyPath, run } from '../support/programs.ts';
+import { startRedis } from '../support/redis.ts';
+
+const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+const INSTALL_TIMEOUT_MS = 600_000;
+const NPM_FLAGS = ['--prefer-offline', '--no-audit', '--no-fund'];
+
+let scratch: string;
+let clone: string;
+
+// A copy of the work tree as git sees it: no node_modules and no dist, like a fresh clone.
+beforeAll(async () => {
+  scratch = await mkdtemp(join(tmpdir(), 'tiergate-package-'));
+  clone = join(scratch, 'clone');
+  const listed = await run('git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard'], ROOT);
+  for (const file of listed.split('\0').filter((name) => name && existsSync(join(ROOT, name)))) {
+    await cp(join(ROOT, file), join(clone, file));
+  }
+  const author = ['-c', 'user.name=test', '-c', 'user.email=test@example.com', '-c', 'commit.gpgsign=false'];
+  await run('git', ['init', '--quiet'], clone);
+  await run('git', ['add', '.'], clone);
+  await run('git', [...author, 'commit', '--quiet', '--message=Copy'], clone);
+});
+afterAll(() => rm(scratch, { recursive: true, force: true }));
+
+async function demoArguments() {
+  return ['--once', '--port=0', '--http-port=0', `--envoy-bin=${await envoyPath()}`];
+}
+
+function expectTour(output: string) {
+  expect(output.match(/(?<=completions {2})\d{3}/g)).toEqual(['200', '200', '200', '429', '200']);
+}
+
+async function packedTarball() {
+  await run('node', ['scripts/install.mjs'], clone);
+  await run('npm', ['pack', '--pack-destination', scratch], clone);
+  const [tarball] = (await readdir(scratch)).filter((name) => name.endsWith('.tgz'));
+  return join(scratch, tarball);
+}
+
+test('`npm run demo` works in a fresh clone', { timeout: INSTALL_TIMEOUT_MS }, async () => {
+  expect(existsSync(join(clone, 'node_modules'))).toBe(false);
+  expectTour(await run('npm', ['run', ...NPM_FLAGS, 'demo', '--', ...(await demoArguments())], clone));
+});
+
+describe.each([
+  ['a tarball', packedTarball],
+  ['a git URL', async () => `git+file://${clone}`],
+])('installed from %s', (name, source) => {
+  let project: string;
+  let tiergate: string;
+
+  beforeAll(async () => {
+    project = join(scratch, name);
+    tiergate = join(project, 'node_modules/.bin/tiergate');
+    await mkdir(project);
+    await writeFile(join(project, 'package.json'), '{ "private": true }');
+    await run('npm', ['install', ...NPM_FLAGS, await source()], project);
+  }, INSTALL_TIMEOUT_MS);
+
+  test('`tiergate demo` gives its tour', async () => {
+    expectTour(await run(tiergate, ['demo', ...(await demoArguments())], project));
+  });
+
+  test('`tiergate serve` gets ready on Redis, and stops on SIGTERM', async ({ onTestFinished }) => {
+    const redis = await startRedis();
+    onTestFinished(redis.stop);
+    await writeFile(
+      join(project, 'policy.yaml'),
+      'version: 1\nlimits: { rpm: { count: requests, window: 1m, default: 5 } }',
+    );
+    const flags = ['--policy=policy.yaml', `--redis=${redis.url}`, '--grpc=127.0.0.1:0', '--http=127.0.0.1:0'];
+    const serve = new Child(tiergate, ['serve', ...flags], { cwd: project });
+    onTestFinished(async () => void (await serve.stop()));
+
+    const address = await serve.waitFor(() => /"http":"([^"]+)"/.exec(serve.output)?.[1]);
+    await expect.poll(async () => (await fetch(`http://${address}/readyz`)).status).toBe(200);
+    expect(await serve.stop('SIGTERM')).toBe(0);
+  });
+});
