@@ -24,7 +24,11 @@ export function bodyNeeds(policy: Policy, endpoint: Endpoint): BodyNeeds {
     const needs = some.map((limit) => needOf(limit, endpoint, placements));
     return needs.includes('tokens') ? 'tokens' : needs.includes('model') ? 'model' : 'nothing';
   };
-  return { wanted: greatestOf(limits), required: greatestOf(limits.filter((limit) => !limit.shadow)) };
+  const counted = greatestOf(limits);
+  // The upstream is told the pool, even where no limit looks at it.
+  const modelDecidesPool = placements.some(({ pool }) => pool !== endpoint.pool);
+  const wanted = counted === 'nothing' && modelDecidesPool ? 'model' : counted;
+  return { wanted, required: greatestOf(limits.filter((limit) => !limit.shadow)) };
 }
 
 /** Every modality and pool that the choice of model can give a request to this endpoint. */

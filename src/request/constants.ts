@@ -5,7 +5,7 @@ export const MAX_JSON_DEPTH = 128;
 export const MAX_MULTIPART_PARTS = 1000;
 export const MAX_PART_HEADER_BYTES = 8192;
 export const MAX_MODEL_BYTES = 256;
-/** An account, key or tier name from a trusted header or claim, and a session token. */
+/** An account, key or tier name from a trusted header or claim. */
 export const MAX_ID_BYTES = 256;
 /** Room for an OAuth token used as a key. */
 export const MAX_API_KEY_LENGTH = 8192;

@@ -1,14 +1,12 @@
 import type { Endpoint, Policy } from '../policy/types.ts';
 import { keyLocations } from './api-key.ts';
 import { type BodyNeeds, bodyNeeds } from './body-needs.ts';
-import { MAX_ID_BYTES } from './constants.ts';
 import { readCaller } from './identity.ts';
 import { NO_QUERY, parseQuery, type Query, valuesOf } from './query.ts';
 import { readWork } from './read-work.ts';
 import { RequestError } from './request-error.ts';
 import { isPreflight, methodOverride, opensWebSocket } from './route/methods.ts';
 import { Router } from './route/router.ts';
-import { nameProblem } from './text.ts';
 import type { HttpRequest, RequestReading, Strip } from './types.ts';
 
 export type { HttpRequest, RequestReading, Strip } from './types.ts';
@@ -48,15 +46,15 @@ function read(policy: Policy, http: HttpRequest): RequestReading {
   const endpoint = route.endpoint ?? policy.otherEndpoint;
   if (endpoint.public) return PUBLIC;
 
+  const { identity } = policy;
+  const strip = identity.kind === 'apiKeys' && identity.stripKey ? keyLocations(http.headers, query) : STRIP_NOTHING;
   const upgrade = opensWebSocket(http);
   const token = upgrade && endpoint.session !== undefined ? sessionToken(query) : undefined;
-  if (token !== undefined) return { kind: 'session', token };
+  if (token !== undefined) return { kind: 'session', token, endpoint, strip };
 
-  const { identity } = policy;
   const caller = readCaller(identity, http, query);
   const models = [...route.models, ...valuesOf(query, 'model')];
   const work = readWork(policy, { http, endpoint, path: route.path, models }, needs.get(endpoint) as BodyNeeds);
-  const strip = identity.kind === 'apiKeys' && identity.stripKey ? keyLocations(http.headers, query) : STRIP_NOTHING;
   return { kind: 'limited', caller, work, upgrade, strip };
 }
 
@@ -79,10 +77,9 @@ function splitTarget(target: string): { path: string; query: Query } {
   return { path: target.slice(0, mark), query: parseQuery(target.slice(mark + 1)) };
 }
 
+/** The limiter, which makes tokens, judges their form and length. */
 function sessionToken(query: Query): string | undefined {
   const [token, another] = new Set(valuesOf(query, 'session'));
-  if (token === undefined) return undefined;
-  const problem = another === undefined ? nameProblem(token, MAX_ID_BYTES) : 'is given twice';
-  if (problem !== undefined) throw new RequestError(`The session token ${problem}.`, 'invalid_session');
+  if (another !== undefined) throw new RequestError('The session token is given twice.', 'invalid_session');
   return token;
 }

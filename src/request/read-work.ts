@@ -22,9 +22,10 @@ export function readWork(policy: Policy, request: Routed, { wanted, required }: 
     return readAsFarAs(wanted, policy, request);
   } catch (error) {
     if (!(error instanceof RequestError)) throw error;
-    if (required === 'nothing') return { endpoint: request.endpoint };
-    if (required === wanted) throw error;
-    return readAsFarAs(required, policy, request);
+    if (required === wanted && required !== 'nothing') throw error;
+    // A bad bound need not cost the model.
+    if (wanted === 'tokens') return readWork(policy, request, { wanted: 'model', required });
+    return { endpoint: request.endpoint };
   }
 }
 

@@ -1,5 +1,6 @@
 import type { Refusal } from '../limiter/decision.ts';
 import type { Caller, Work } from '../limiter/facts.ts';
+import type { Endpoint } from '../policy/types.ts';
 
 /** Names are in lower case, and repeats are joined by commas, as Envoy does. */
 export type RequestHeaders = ReadonlyMap<string, string>;
@@ -32,4 +33,4 @@ export type RequestReading =
       readonly upgrade: boolean;
       readonly strip: Strip;
     }
-  | { readonly kind: 'session'; readonly token: string };
+  | { readonly kind: 'session'; readonly token: string; readonly endpoint: Endpoint; readonly strip: Strip };

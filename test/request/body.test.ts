@@ -170,6 +170,12 @@ ${more}`);
     expect(under(`${TPM}, shadow: true`).work({ body: { max_tokens: 3 } }).tokens?.outputBound).toBe(3);
   });
 
+  test.each([RPM, `${TPM}, shadow: true`])('the model that picks the pool is read under %s', (limit) => {
+    const { work } = under(limit, 'models: { m: { pool: own } }');
+    expect(work({ body: { model: 'm', max_tokens: -1 } }).model).toBe('m');
+    expect(work({ body: '{' }).model).toBeUndefined();
+  });
+
   test('a limit by model leaves the bounds to the upstream', () => {
     expect(under(`${RPM}, per: [account, model]`).work({ body: { model: 'm', max_tokens: -1 } }).model).toBe('m');
   });

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { newSessionSecret } from '../../src/limiter/lease-token.ts';
 import { POLICY, readerFor } from './reading.ts';
 
 const { read, limited, work, refusal } = readerFor(POLICY);
@@ -133,8 +134,23 @@ describe('sessions', () => {
   const socket = { method: 'GET', headers: { upgrade: 'WebSocket', authorization: undefined } };
 
   test('a WebSocket with a token needs no key', () => {
-    expect(read({ ...socket, path: '/v1/realtime?session=t' })).toEqual({ kind: 'session', token: 't' });
+    expect(read({ ...socket, path: '/v1/realtime?session=t' })).toMatchObject({
+      kind: 'session',
+      token: 't',
+      endpoint: { name: 'realtime' },
+    });
     expect(refusal({ ...socket, path: '/v1/realtime?session=t&session=u' })).toMatch(/^invalid_session/);
+  });
+
+  test('the token of the longest account is read whole', () => {
+    const { token } = newSessionSecret({ account: '{'.repeat(256), id: 'i'.repeat(128) });
+    expect(read({ ...socket, path: `/v1/realtime?session=${token}` })).toMatchObject({ kind: 'session', token });
+  });
+
+  test('stripKey also takes a key that comes beside a token', () => {
+    const stripping = readerFor(`${POLICY}identity: { apiKeys: any, stripKey: true }`);
+    const sent = { method: 'GET', path: '/v1/realtime?session=t', headers: { upgrade: 'websocket' } };
+    expect(stripping.read(sent)).toMatchObject({ kind: 'session', strip: { headers: ['authorization'] } });
   });
 
   test('a token opens nothing else', () => {

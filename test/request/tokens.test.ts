@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { ESTIMATE_ERROR, MEDIA_TOKENS } from '../../src/request/constants.ts';
 import { measure, SAMPLES } from './estimate-samples.ts';
-import { POLICY, readerFor } from './reading.ts';
+import { FORM, form, POLICY, part, readerFor } from './reading.ts';
 
 const { work, refusal } = readerFor(POLICY);
 const CHAT = '/v1/chat/completions';
@@ -93,6 +93,12 @@ describe('media', () => {
     message({ type: 'tool_result', content: [image] }),
     { input: [{ content: [{ type: 'input_image', image_url: url }] }] },
     { images: [{ image_url: url }] },
+    { tools: [{ type: 'image_generation', input_image_mask: { image_url: url } }] },
+    { requests: [{ custom_id: 'a', params: message(image) }] },
+    { requests: [{ content: { parts: [{ inlineData: { mimeType: 'image/png', data } }] } }] },
+    { generateContentRequest: gemini({ inlineData: { mimeType: 'image/png', data } }) },
+    { instances: [{ lastFrame: { bytesBase64Encoded: data, mimeType: 'image/png' } }] },
+    { instances: [{ referenceImages: [{ image: { bytesBase64Encoded: data } }] }] },
     gemini({ inlineData: { mimeType: 'audio/x-wav', data } }),
     JSON.stringify(message({ image_url: { url } })).replaceAll('/', '\\/'),
   ])('case %# is one flat amount, which no cap refuses on', (body) => {
@@ -105,6 +111,8 @@ describe('media', () => {
     { messages: [{ role: 'user', content: url }] },
     { input: url },
     { prompt: url },
+    { instances: [{ prompt: url }] },
+    { requests: [{ params: message({ type: 'text', text: url }) }] },
     message({ type: 'text', text: url }),
     message({ type: 'tool_use', input: image }),
     { tools: [{ image_url: { url } }] },
@@ -118,8 +126,18 @@ describe('media', () => {
     expect(work({ body }).tokens?.inputAtLeast).toBeGreaterThan(10_000);
   });
 
-  test('encrypted reasoning is reserved by its size, but no cap refuses on it', () => {
-    const { tokens } = work({ body: { input: [{ type: 'reasoning', encrypted_content: data }] } });
+  test.each(['known_speaker_references[]', 'input_reference[image_url]'])('the form field %s is media', (name) => {
+    const tokensOf = (value: string) => work({ headers: FORM, body: form(part(name, value)) }).tokens;
+    expect(tokensOf(url)).toMatchObject({ input: MEDIA_TOKENS, inputAtLeast: 0 });
+    expect(tokensOf('plain words '.repeat(20_000))?.inputAtLeast).toBeGreaterThan(10_000);
+  });
+
+  test.each([
+    { input: [{ type: 'reasoning', encrypted_content: data }] },
+    message({ type: 'redacted_thinking', data }),
+    message({ type: 'text', citations: [{ encrypted_index: data }] }),
+  ])('encrypted case %# is reserved by its size, but no cap refuses on it', (body) => {
+    const { tokens } = work({ body });
     expect(tokens?.input).toBeGreaterThan(10_000);
     expect(tokens?.inputAtLeast).toBeLessThan(40);
   });

@@ -2,6 +2,7 @@ import { RequestError } from '../request-error.ts';
 import { percentDecode } from '../text.ts';
 import { type Body, BodyFields, type FieldName, type FieldValue, SETTINGS, vocabulary } from './fields.ts';
 import { InputTally } from './input-tally.ts';
+import { TOP_LEVEL, tallyPayload } from './media.ts';
 import { type Part, splitMultipart } from './multipart.ts';
 import { weighText } from './text-weight.ts';
 
@@ -19,7 +20,9 @@ export function readFormBody(bytes: Buffer, boundary: string | undefined): Body 
     const field = fields.claim(KNOWN, name, name !== part.name);
     if (field !== undefined) fields.set(field, fieldValue(field, part));
     else if (part.isFile && !PROMPT_FIELD.test(name)) input.addMedia();
-    else input.addText(weighText(part.content));
+    else if (TOP_LEVEL.get(name)?.holds === 'media') {
+      tallyPayload(input, { value: part.content.toString(), weight: weighText(part.content), declared: 'media' });
+    } else input.addText(weighText(part.content));
   }
   return { fields, input };
 }

@@ -25,25 +25,46 @@ const PART: Place = { members: partMembers };
 const SOURCE: Place = { blob: true, members: new Map([['content', PART]]) };
 const TOOL_RESULT: Place = { members: new Map([['parts', PART]]) };
 
-for (const [place, names] of [
-  [PART, ['content', 'parts', 'output', 'file']],
+nameAll(partMembers, [
+  [PART, ['content', 'parts', 'output', 'file', 'citations']],
   [SOURCE, ['source']],
   [TOOL_RESULT, ['functionResponse', 'function_response']],
   [LINK, ['image_url', 'audio_url', 'video_url']],
   [MEDIA, ['file_data', 'file_url', 'file_id', 'result']],
   [BLOB, ['input_audio', 'inlineData', 'inline_data', 'fileData']],
-  [SEALED, ['encrypted_content', 'signature', 'thoughtSignature', 'thought_signature']],
-] as const) {
-  for (const name of names) partMembers.set(name, place);
-}
+  // `data` is Anthropic's redacted thinking.
+  [SEALED, ['encrypted_content', 'encrypted_index', 'data', 'signature', 'thoughtSignature', 'thought_signature']],
+]);
 
 const UPLOAD: Place = { holds: 'media', members: partMembers };
 
-/** The top-level fields that can lead to media. */
-export const TOP_LEVEL: ReadonlyMap<string, Place> = new Map([
-  ...['messages', 'input', 'contents', 'content'].map((name) => [name, PART] as const),
-  ...['image', 'images', 'image_url', 'mask', 'audio', 'input_reference'].map((name) => [name, UPLOAD] as const),
+const assetMembers = new Map<string, Place>();
+/** An instance of Google's `:predict` calls, or a picture or film in one. */
+const ASSET: Place = { members: assetMembers };
+nameAll(assetMembers, [
+  [ASSET, ['image', 'video', 'lastFrame', 'referenceImages', 'referenceImage']],
+  [MEDIA, ['bytesBase64Encoded', 'encodedVideo']],
 ]);
+
+const TOOL: Place = { members: new Map([['input_image_mask', PART]]) };
+
+const requestMembers = new Map<string, Place>();
+/** Batches and Gemini's token counting wrap whole requests. */
+const REQUEST: Place = { members: requestMembers };
+nameAll(requestMembers, [
+  [PART, ['messages', 'input', 'contents', 'content']],
+  [UPLOAD, ['image', 'images', 'image_url', 'mask', 'audio', 'input_reference', 'known_speaker_references']],
+  [ASSET, ['instances']],
+  [TOOL, ['tools']],
+  [REQUEST, ['requests', 'request', 'params', 'batch', 'inputConfig', 'generateContentRequest']],
+]);
+
+/** The top-level fields that can lead to media. */
+export const TOP_LEVEL: ReadonlyMap<string, Place> = requestMembers;
+
+function nameAll(members: Map<string, Place>, places: readonly (readonly [Place, readonly string[]])[]): void {
+  for (const [place, names] of places) for (const name of names) members.set(name, place);
+}
 
 /** The members of a blob that say what it holds, folded. */
 export const TYPE_MEMBERS: ReadonlySet<string> = new Set(['type', 'media_type', 'mimetype', 'mime_type']);
