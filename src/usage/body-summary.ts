@@ -43,8 +43,10 @@ export function estimateOutput({ kind, bytes, events, text }: BodySummary): numb
 
 /** Whether `usage` covers everything that was generated, as opposed to being an opening or a running count. */
 export function isFinal(usage: Usage, body: BodySummary): boolean {
-  if (body.kind !== 'stream' || body.usageIn === 'response') return true;
+  if (body.kind !== 'stream') return true;
   if (body.usageIn === 'message' || body.lastTextEvent > body.lastUsageEvent) return false;
+  // Zeros there are a placeholder in the event that opens the response.
+  if (body.usageIn === 'response') return (usage.input ?? 0) + usage.cacheRead + usage.cacheWrite + usage.output > 0;
   if (usage.output === 0) return body.ended && body.text === 0;
   // Clients often hang up at the closing event, before the upstream has ended the body.
   return body.ended || body.lastTextEvent < body.lastUsageEvent;

@@ -52,6 +52,16 @@ describe('an outcome', () => {
     expect(outcome({ ...running, body })).toEqual({ usage: tokens(10, output), estimated, handOver: true });
   });
 
+  test.each([
+    ['zeros, then text', 0, 0, 'stream 999 201 800 201 1 response 0', tokens(undefined, 201), true],
+    ['zeros alone', 0, 0, 'stream 99 1 0 0 1 response 0', tokens(undefined, 1), true],
+    ['its input, then text', 10, 0, 'stream 999 3 400 3 1 response 0', tokens(10, 100), true],
+    ['its closing event', 10, 20, 'stream 999 3 400 3 3 response 0', tokens(10, 20), false],
+  ])('of a Responses stream left after %s', (_, input_tokens, output_tokens, body, usage, estimated) => {
+    const last_usage = JSON.stringify({ input_tokens, output_tokens });
+    expect(outcome({ status: '200', last_usage, body })).toEqual({ usage, estimated, handOver: true });
+  });
+
   test('of a client that left before the headers is the estimated input', () => {
     expect(outcome({})).toEqual({ usage: tokens(undefined, 0), estimated: true, handOver: false });
   });
