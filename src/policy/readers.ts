@@ -18,6 +18,18 @@ const WINDOW_GUESSES = new Map(
   }),
 );
 
+/** Other routers' syntax, and slips. Taken literally they match no real request, so no limit would apply. */
+const PATH_MISTAKES: readonly [pattern: RegExp, problem: string, suggestion: string][] = [
+  [/\/:\w/, 'A pattern has no :name parameters.', 'Use * for one segment.'],
+  [/\/\.[*+]|[|^\\[\]]|\$$/, 'A pattern is not a regular expression.', 'Use * within a segment, and ** for the rest.'],
+  [
+    /\/\/|\/\.\.?(\/|$)/,
+    'This path has an empty, "." or ".." segment.',
+    'Write it plainly; other spellings match too.',
+  ],
+  [/,$/, 'This path ends with a comma.', 'Remove it.'],
+];
+
 export const WINDOW_WORDS = ['day', 'week', 'month', 'request'] as const;
 
 export function readVersion(raw: unknown): 1 {
@@ -62,6 +74,9 @@ export function readRoute(raw: unknown): string {
   if (path.replace(/\*\*$/, '').includes('**')) {
     throw new ValueError('** matches the rest of the path, so it must come last.', 'Use * for one segment.');
   }
+  for (const [pattern, problem, suggestion] of PATH_MISTAKES) {
+    if (pattern.test(path)) throw new ValueError(problem, suggestion);
+  }
   return `${method} ${path}`;
 }
 
@@ -75,6 +90,10 @@ export function readKeyHash(raw: unknown): string {
 }
 
 export function readTimezone(raw: unknown): string {
+  // Node takes these, but reads BST as Bangladesh, and EST as a zone without summer time.
+  if (typeof raw === 'string' && /^(?!utc|gmt)[a-z]{3}$/i.test(raw)) {
+    throw new ValueError(`${show(raw)} is an ambiguous time zone.`, 'Use an IANA name such as Europe/Berlin, or UTC.');
+  }
   // Newer versions of Node also take offsets such as +02:00, which older replicas could not read.
   if (typeof raw === 'string' && /^[a-z]/i.test(raw) && isTimezone(raw)) return raw;
   const guess = closest(String(raw), Intl.supportedValuesOf('timeZone'));

@@ -15,6 +15,28 @@ const MISSING_ADVICE: Readonly<Record<string, string>> = {
   sha256: 'Add the output of: printf %s "$KEY" | sha256sum',
 };
 
+/** How to write a mapping, by the end of its path, for those who gave one value in its place. */
+const MAPPING_EXAMPLES: readonly [path: RegExp, example: string][] = [
+  [/^identity$/, '{ apiKeys: registered }'],
+  [/^identity\.\w+$/, '{ header: NAME } or { jwt: CLAIM }'],
+  [/^tiers\.\d+$/, '{ name: free, limits: { rpm: 60 } }'],
+  [/^limits\.[^.]+$/, '{ count: requests, window: 1m, default: 60 }'],
+  [/^endpoints\..+\.price$/, '{ request: 0.04 }'],
+  [/^endpoints\..+\.session$/, '{} or { connectWithin: 5m }'],
+  [/^models\..+\.price$/, '{ input: 1, output: 4 }'],
+  [/^wallet$/, '{} or { signupGrant: { amount: 5 } }'],
+  [/^wallet\.signupGrant$/, '{ amount: 5 }'],
+  [/^responses\.codes\.\w+$/, '{ status: 503 } or { name: slow_down }'],
+];
+
+/** What other rate limiters call the keys of a limit. */
+const LIMIT_SYNONYMS = new Map([
+  ...['limit', 'max', 'value', 'rate'].map((word) => [word, 'default'] as const),
+  ...['unit', 'period', 'interval'].map((word) => [word, 'window'] as const),
+  ['type', 'count'],
+  ['scope', 'per'],
+]);
+
 function valueAt(data: unknown, path: Path): unknown {
   return path.reduce((parent, step) => (parent as Record<string | number, unknown> | null | undefined)?.[step], data);
 }
@@ -23,8 +45,15 @@ function reportUnknownKeys(issue: z.core.$ZodIssueUnrecognizedKeys, findings: Fi
   const path = issue.path as Path;
   const allowed = issue.message.split(' ');
   for (const key of issue.keys) {
-    findings.keyError([...path, key], `Unknown key ${show(key)}.`, suggestName(key, allowed));
-    const meant = closest(key, allowed);
+    const problem = `Unknown key ${show(key)}.`;
+    if (allowed.includes('limits') && path.length > 0 && findings.namesAt(['limits']).includes(key)) {
+      findings.keyError([...path, key], problem, 'Move it under "limits".');
+      findings.drop([...path, 'limits', key]);
+      continue;
+    }
+    const word = (path[0] === 'limits' && path.length === 2 && LIMIT_SYNONYMS.get(key)) || key;
+    findings.keyError([...path, key], problem, suggestName(word, allowed));
+    const meant = closest(word, allowed);
     if (meant !== undefined) findings.drop([...path, meant]);
   }
 }
@@ -46,7 +75,9 @@ function explain(issue: Issue, path: Path, value: unknown): [message: string, su
   if (path[0] === 'accounts' && path[2] === 'keys' && path.length <= 4) {
     return ['Expected a mapping.', 'Write it like keys: { prod: { sha256: <64 hex digits> } }.'];
   }
-  return [`Expected a mapping, not ${show(value)}.`, 'Write its keys as "key: value", indented or inside { }.'];
+  const [, example] = MAPPING_EXAMPLES.find(([pattern]) => pattern.test(path.join('.'))) ?? [];
+  const advice = example ? `Write it like ${example}.` : 'Write its keys as "key: value", indented or inside { }.';
+  return [`Expected a mapping, not ${show(value)}.`, advice];
 }
 
 function report(issues: readonly Issue[], data: unknown, findings: Findings): void {

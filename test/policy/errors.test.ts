@@ -69,3 +69,14 @@ test.each([
 ])('%s is not said to hide %s', (first, second) => {
   expect(problemsOf(complete(`endpoints: { a: { match: "${first}" }, b: { match: "${second}" } }`))).toEqual([]);
 });
+
+test.each([
+  'endpoints: { a: { match: ["GET /.well-known/*", "GET /favicon.*", "POST /v1/{model}:predict", "GET /"] } }',
+  'endpoints: { a: { match: GET /health, public: true }, b: { match: GET /Health/ } }',
+  'models: { "gpt-*": {}, "*": { price: { input: 0.02, output: 0 } }, "meta/llama3:8b@v1": { price: { request: 0 } } }',
+  'models: { gpt-4o: { aliases: fast } }\nlimits: { a: { count: slots, default: 1, when: { model: [fa*, gpt-4o, gpt-4] } } }',
+  'accounts: { a: { timezone: UTC } }',
+  'identity: { account: { header: x-org }, key: { header: x-api-key-id } }',
+])('%s only resembles a mistake', (fragment) => {
+  expect(problemsOf(complete(fragment))).toEqual([]);
+});

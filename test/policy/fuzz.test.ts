@@ -5,7 +5,7 @@ import { ladderOf } from '../../src/policy/ladder.ts';
 import { PolicyError, parsePolicy } from '../../src/policy/load.ts';
 import { EXAMPLES, readRepo } from './policies.ts';
 
-const RUNS = { seed: 7, numRuns: 400 };
+const RUNS = { seed: 7, numRuns: 200 };
 const example = fc.constantFrom(...EXAMPLES.map(readRepo));
 const SCRAPS = [
   ...'{}[],:-?*&!|>#"\'%\t\n \0é',

@@ -1,10 +1,12 @@
 import type { Findings } from '../findings.ts';
+import { isGlob } from '../glob.ts';
 import type { Path } from '../problems.ts';
 import type { EndpointEntry, PolicyFile } from '../schema.ts';
 import type { Endpoint, Policy, SessionTerms, Total } from '../types.ts';
 import { formatDuration } from '../values.ts';
 import { show } from '../wording.ts';
 import { checkLimitName } from './limits.ts';
+import { checkPrice } from './models.ts';
 
 export const OTHER_ENDPOINT = 'other';
 
@@ -104,9 +106,15 @@ export function compileEndpoints(
       findings.keyError(path, '"other" is the endpoint of requests that match nothing.', 'Choose another name.');
     checkKind(endpoint, path, findings);
     checkTotals(name, file, findings);
+    checkPrice(entry.price, path, findings);
+    if (isGlob(entry.defaultModel ?? '')) {
+      findings.error([...path, 'defaultModel'], 'A default model cannot be a glob.', 'Name one model.');
+    }
     for (const [index, route] of entry.match.entries()) {
-      const owner = owners.get(route);
-      if (owner === undefined) owners.set(route, name);
+      // Only a public route minds letter case and a final slash.
+      const loose = route.toLowerCase().replace(/(?<! )\/$/, '');
+      const owner = owners.get(route) ?? owners.get(loose);
+      if (owner === undefined) owners.set(endpoint.public ? route : loose, name);
       else
         findings.error(
           [...path, 'match', index],

@@ -4,6 +4,8 @@ import type { Identity, IdentitySource } from '../types.ts';
 
 type Entry = NonNullable<PolicyFile['identity']>;
 
+const SECRET_HEADERS = /^((proxy-)?authorization|(x-(goog-)?)?api-key|cookie)$/;
+
 function sourceOf(entry: Entry, part: 'account' | 'key' | 'tier', findings: Findings): IdentitySource | undefined {
   const source = entry[part];
   if (!source) return undefined;
@@ -21,6 +23,13 @@ function sourceOf(entry: Entry, part: 'account' | 'key' | 'tier', findings: Find
       [...path, 'header'],
       'x-tiergate-* headers are removed from every incoming request.',
       'Choose another name.',
+    );
+  }
+  if (header !== undefined && SECRET_HEADERS.test(header)) {
+    findings.error(
+      [...path, 'header'],
+      'This header holds a secret, and ids are stored and logged as they are.',
+      'Use apiKeys, which keeps only a hash, or a header that holds an id.',
     );
   }
   return header === undefined ? { jwt: source.jwt ?? '' } : { header };

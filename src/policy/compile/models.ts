@@ -2,7 +2,7 @@ import type { Findings } from '../findings.ts';
 import { compileGlob, isGlob } from '../glob.ts';
 import type { Path } from '../problems.ts';
 import type { PolicyFile } from '../schema.ts';
-import type { ModelRule, Policy, ResolvedModel } from '../types.ts';
+import type { ModelRule, Policy, Price, ResolvedModel } from '../types.ts';
 import { show } from '../wording.ts';
 
 export type Models = Pick<Policy, 'models' | 'resolveModel'>;
@@ -11,6 +11,24 @@ export type Models = Pick<Policy, 'models' | 'resolveModel'>;
 export function declaredPools(file: PolicyFile): string[] {
   const holders = [...Object.values(file.models ?? {}), ...Object.values(file.endpoints ?? {})];
   return [...new Set(holders.flatMap(({ pool }) => pool ?? []))];
+}
+
+/** An empty price would make requests free, where a missing one refuses them. */
+export function checkPrice(price: Price | undefined, holder: Path, findings: Findings): void {
+  const path = [...holder, 'price'];
+  if (price && findings.namesAt(path).length === 0) {
+    findings.error(path, 'This price is empty.', 'Give its amounts, or { request: 0 } to make it free.');
+  }
+}
+
+/** No provider's model has such a name, so whatever depends on it would silently not apply. */
+export function checkModelPattern(pattern: string, path: Path, findings: Findings): void {
+  if (!/^[!^]|[,|?]|\$$/.test(pattern)) return;
+  findings.keyError(
+    path,
+    `${show(pattern)} is not a model's name or glob.`,
+    'Only * is special. List names one by one.',
+  );
 }
 
 function checkFallbacks(file: PolicyFile, findings: Findings): void {
@@ -53,12 +71,15 @@ export function compileModels(file: PolicyFile, findings: Findings): Models {
       price,
     };
     models.push(rule);
+    checkModelPattern(name, ['models', name], findings);
+    checkPrice(price, ['models', name], findings);
     claim(rule.pattern, rule, ['models', name]);
     if (rule.isGlob && aliases.length > 0) {
       findings.keyError(['models', name, 'aliases'], 'A glob cannot have aliases.', 'List the model by its name.');
     }
     for (const [index, alias] of aliases.entries()) {
       const path = ['models', name, 'aliases', index];
+      checkModelPattern(alias, path, findings);
       if (isGlob(alias)) findings.error(path, 'An alias cannot be a glob.', 'List each name.');
       else claim(alias, rule, path);
     }

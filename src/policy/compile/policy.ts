@@ -8,12 +8,12 @@ import { compileIdentity } from './identity.ts';
 import { compileLimits } from './limits.ts';
 import { compileModels } from './models.ts';
 import { compileResponses } from './responses.ts';
+import { warnOfRisks } from './risks.ts';
 import { compileTiers } from './tiers.ts';
 import { checkWhen } from './when.ts';
 
 const DEFAULT_RESERVE_OUTPUT = 4096;
 const DEFAULT_LEASE_PERIOD_MS = 30_000;
-const TWO_HEARTBEATS_MS = 20_000;
 
 function compileWallet({ wallet }: PolicyFile, findings: Findings): WalletTerms | undefined {
   const grant = wallet?.signupGrant;
@@ -23,26 +23,6 @@ function compileWallet({ wallet }: PolicyFile, findings: Findings): WalletTerms 
     findings.unknownName(['wallet', 'signupGrant', 'endpoints', index], { kind: 'endpoint', name, known });
   }
   return wallet && { signupGrant: grant && { amount: grant.amount, endpoints: grant.endpoints } };
-}
-
-function warnOfRisks(policy: Policy, findings: Findings): void {
-  if (policy.leasePeriodMs < TWO_HEARTBEATS_MS) {
-    findings.warn(
-      ['leases', 'period'],
-      'Envoy renews leases every 10s by default, so running requests could lose theirs.',
-      'Use 20s or more.',
-    );
-  }
-  const spend = [...policy.limits.values()].find(({ count }) => count === 'spend');
-  const isPriced = [...policy.models, ...policy.endpoints.values()].some(({ price }) => price);
-  if ((policy.wallet || spend) && !isPriced) {
-    const path = spend ? ['limits', spend.name, 'count'] : ['wallet'];
-    findings.warn(
-      path,
-      'Money is counted, but nothing has a price.',
-      'Add one, as in models: { "*": { price: { input: 1, output: 4 } } }.',
-    );
-  }
 }
 
 /** Fills in defaults and runs the checks that span keys. The result is usable only if `findings` has no error. */
@@ -67,6 +47,6 @@ export function compilePolicy(file: PolicyFile, hash: string, findings: Findings
   };
   checkWhen(file, policy, findings);
   warnOfHiddenRoutes(policy.endpoints, findings);
-  warnOfRisks(policy, findings);
+  warnOfRisks(file, policy, findings);
   return policy;
 }

@@ -49,7 +49,10 @@ export function compileResponses({ responses = {} }: PolicyFile, findings: Findi
   const bodyPath = ['responses', 'refusal', 'body'];
   if (refusal.body === null)
     findings.error(bodyPath, 'This has no value.', "Give a body, or remove the key to use the style's.");
-  checkTemplates(refusal.body, bodyPath, findings);
+  if (typeof refusal.body === 'string' && /^\s*\{+\s*"/.test(refusal.body)) {
+    const suggestion = 'Write it as a mapping, with no quotes around it and no "|" before it.';
+    findings.error(bodyPath, 'This is JSON as text, so clients would get one string.', suggestion);
+  } else checkTemplates(refusal.body, bodyPath, findings);
   return {
     style,
     headers,

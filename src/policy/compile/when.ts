@@ -1,9 +1,9 @@
 import type { Findings } from '../findings.ts';
-import { compileGlob } from '../glob.ts';
+import { compileGlob, isGlob } from '../glob.ts';
 import type { PolicyFile } from '../schema.ts';
-import type { Limit, Policy, Subject } from '../types.ts';
+import type { Limit, ModelRule, Policy, Subject } from '../types.ts';
 import { closest, show } from '../wording.ts';
-import { declaredPools } from './models.ts';
+import { checkModelPattern, declaredPools } from './models.ts';
 
 /** A subject's model has its alias replaced, so an alias in `when` must be replaced too. */
 export function compileWhen(when: Limit['when'], resolveModel: Policy['resolveModel']): Limit['matches'] {
@@ -39,6 +39,32 @@ function checkEndpoints(limit: Limit, policy: Policy, findings: Findings): void 
   }
 }
 
+/** Any model may be asked for, so only a pattern that nearly names a listed one gets a warning. */
+function checkModels(limit: Limit, policy: Policy, findings: Findings): void {
+  const bare = (name: string): string => name.replace(/[-_. ]/g, '');
+  for (const [index, typed] of (limit.when.model ?? []).entries()) {
+    const path = ['limits', limit.name, 'when', 'model', index];
+    checkModelPattern(typed, path, findings);
+    const pattern = typed.toLowerCase();
+    if (isGlob(pattern)) {
+      const matches = compileGlob(pattern);
+      const missed = policy.models.find((rule) => rule.aliases.some(matches) && !isNamedIn(limit, rule, policy));
+      if (!missed) continue;
+      const message = `This matches an alias of ${show(missed.pattern)}, but globs see only a model's own name.`;
+      findings.warn(path, message, `Add ${show(missed.pattern)} to the list.`);
+    } else if (policy.resolveModel(pattern).rule?.isGlob !== false) {
+      const wanted = bare(pattern);
+      const meant = policy.models.find((rule) => bare(rule.pattern) === wanted);
+      if (meant)
+        findings.warn(path, `No listed model is named ${show(typed)}.`, `Did you mean ${show(meant.pattern)}?`);
+    }
+  }
+}
+
+function isNamedIn({ when }: Limit, rule: ModelRule, policy: Policy): boolean {
+  return (when.model ?? []).some((pattern) => compileGlob(policy.resolveModel(pattern).name)(rule.pattern));
+}
+
 /** Endpoints are a closed set. A descriptor or a lease can state any modality or pool, so those only get a warning. */
 export function checkWhen(file: PolicyFile, policy: Policy, findings: Findings): void {
   const holders = [...policy.endpoints.values(), policy.otherEndpoint, ...policy.models];
@@ -48,6 +74,7 @@ export function checkWhen(file: PolicyFile, policy: Policy, findings: Findings):
   };
   for (const limit of policy.limits.values()) {
     if (!findings.isDropped(['endpoints'])) checkEndpoints(limit, policy, findings);
+    checkModels(limit, policy, findings);
     for (const field of ['modality', 'pool'] as const) {
       for (const [index, pattern] of (limit.when[field] ?? []).entries()) {
         if (declared[field].some(compileGlob(pattern))) continue;
