@@ -50,6 +50,6 @@ test('the reference names every key', () => {
 });
 
 test('the reference gives every code its status', () => {
-  const rows = [...reference.matchAll(/^\| `(\w+)` \| (\d{3}) \|/gm)];
+  const rows = [...reference.matchAll(/^\| `(\w+)` +\| (\d{3}) +\|/gm)];
   expect(Object.fromEntries(rows.map(([, code, status]) => [code, Number(status)]))).toEqual(REFUSAL_STATUS);
 });
