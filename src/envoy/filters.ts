@@ -79,7 +79,7 @@ function settle(settings: FilterSettings, namespace: string): EnvoyConfig {
   }));
   // An empty lease drops the descriptor, and with it the call.
   const actions = [{ metadata: fromMetadata(namespace, LEASE_KEY) }, requestIdAction(), ...findings];
-  return rateLimit(settings, grpcService(settings.settleCluster, settings), {
+  return rateLimit(settings, grpcService(settings.settleCluster, settings, settings.callTimeoutMs / 3), {
     rate_limits: [{ apply_on_stream_done: true, actions }],
   });
 }
@@ -145,7 +145,8 @@ function rateLimit(settings: FilterSettings, service: EnvoyConfig, fields: Envoy
 }
 
 function admitService(settings: FilterSettings): EnvoyConfig {
-  const service = grpcService(settings.admitCluster, settings);
+  const tryMs = settings.door === 'check' ? settings.checkTimeoutMs : settings.callTimeoutMs;
+  const service = grpcService(settings.admitCluster, settings, tryMs);
   if (settings.heartbeatMs === 0) return service;
   return { ...service, initial_metadata: [{ key: HEARTBEAT_METADATA, value: String(settings.heartbeatMs) }] };
 }
@@ -154,13 +155,14 @@ function admitService(settings: FilterSettings): EnvoyConfig {
  * Admits and settles are idempotent by id, so a call that a replica drops or turns away can go to another.
  * Envoy keeps only 64 KiB for that; a larger Check fails instead.
  */
-function grpcService(cluster: string, { authority }: FilterSettings): EnvoyConfig {
+function grpcService(cluster: string, { authority }: FilterSettings, tryMs: number): EnvoyConfig {
   return {
     envoy_grpc: { cluster_name: cluster, authority },
     retry_policy: {
       retry_on: 'unavailable,reset,connect-failure,refused-stream',
       num_retries: 3,
-      retry_back_off: { base_interval: '0.05s', max_interval: '0.5s' },
+      // Envoy also takes `max_interval` as the timeout of each try.
+      retry_back_off: { base_interval: '0.05s', max_interval: duration(Math.max(50, Math.ceil(tryMs))) },
       retry_host_predicate: [
         {
           name: 'envoy.retry_host_predicates.previous_hosts',

@@ -51,6 +51,13 @@ describe.each(DOORS)('at the %s door', (door) => {
     }
   });
 
+  test('a slow admit is waited for, and asked once', async () => {
+    const { url, service } = await wire({ door });
+    service.admitDelayMs = 1200;
+    expect((await fetch(url)).status).toBe(200);
+    expect(service.admits).toHaveLength(1);
+  });
+
   test('an admit that one replica turns away goes to another', async () => {
     const draining = await startRecordingService();
     onTestFinished(draining.stop);

@@ -25,6 +25,7 @@ export async function startRecordingService(address = '127.0.0.1:0') {
     address,
     /** While set, every admit is answered UNAVAILABLE. */
     unavailable: false,
+    admitDelayMs: 0,
     admits: [] as { heartbeat: unknown; descriptors?: readonly Descriptor[] }[],
     /** Each settle's entries, by lease. */
     settles: new Map<string, Map<string, string>>(),
@@ -42,7 +43,8 @@ export async function startRecordingService(address = '127.0.0.1:0') {
     const lease = `lease-${service.admits.push({ heartbeat, descriptors: call.request.descriptors })}`;
     if (service.unavailable) return reply({ code: status.UNAVAILABLE });
     const dynamicMetadata = answerMetadata({ lease, upstreamRefusal, hole: HOLE });
-    reply(null, { ...answer({ key: 'x-lease', value: lease }), dynamicMetadata });
+    const answered = { ...answer({ key: 'x-lease', value: lease }), dynamicMetadata };
+    setTimeout(() => reply(null, answered), service.admitDelayMs);
   };
   server.addService(serviceDefinition('authorization'), {
     Check: (call: Call, reply: sendUnaryData<object>) =>
