@@ -48,21 +48,27 @@ export class Directory {
       return profile && this.#named(profile, caller);
     }
     const { keyHash } = caller;
-    const owner = this.#owners.get(keyHash) ?? policy.keysByHash.get(keyHash)?.account;
-    if (owner === undefined && !admitsUnknownKeys(policy)) return undefined;
-    const profile = this.#cached(policy, owner ?? unregisteredAccount(keyHash));
-    return profile && (owner === undefined ? unregistered(profile, keyHash) : holding(profile, keyHash));
+    const owners = this.#likelyOwners(policy, keyHash);
+    for (const owner of owners) {
+      const profile = this.#cached(policy, owner);
+      if (!profile) return undefined;
+      const found = holding(profile, keyHash);
+      if (found) return found;
+    }
+    if (owners.length > 0 || !admitsUnknownKeys(policy)) return undefined;
+    const profile = this.#cached(policy, unregisteredAccount(keyHash));
+    return profile && unregistered(profile, keyHash);
   }
 
   /** Asks the store. Undefined for a key that is unknown or revoked. */
   async identify(policy: Policy, caller: Caller): Promise<Identified | undefined> {
     if ('account' in caller) return this.#named(await this.load(policy, caller.account), caller);
     const { keyHash } = caller;
-    for (const likely of new Set([this.#owners.get(keyHash), policy.keysByHash.get(keyHash)?.account])) {
-      const found = likely === undefined ? undefined : holding(await this.load(policy, likely), keyHash);
+    for (const likely of this.#likelyOwners(policy, keyHash)) {
+      const found = holding(await this.load(policy, likely), keyHash);
       if (found) return found;
-      this.#owners.delete(keyHash);
     }
+    this.#owners.delete(keyHash);
 
     // A revoked key keeps this record, so that it does not come back as an unknown key.
     const owner = await this.#store.readRecord('keys', keyHash);
@@ -82,6 +88,13 @@ export class Directory {
     if (!grant || !isOwedSignupGrant(profile)) return profile;
     await this.#store.credit(account, { id: SIGNUP_GRANT_ID, kind: 'grant', ...grant });
     return this.#remember(policy, account, await this.#store.readAccount(account));
+  }
+
+  /** The declared owner comes first, so that replicas agree on a key that two accounts hold. */
+  #likelyOwners(policy: Policy, keyHash: string): string[] {
+    const declared = policy.keysByHash.get(keyHash)?.account;
+    const stored = this.#owners.get(keyHash);
+    return [declared, stored === declared ? undefined : stored].filter((owner) => owner !== undefined);
   }
 
   /** An account that is not cached is taken to have nothing stored, which saves a round trip when that is so. */

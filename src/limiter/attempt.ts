@@ -92,7 +92,9 @@ export class Attempt {
     return {
       ...report,
       outcome: 'admitted',
-      lease: this.call.lease && encodeLease(this.call),
+      // The first admission may hold something that this one, under other limits, would not.
+      lease: this.call.lease || result.repeated === 'open' ? encodeLease(this.call) : undefined,
+      repeated: result.repeated && true,
       sessionToken: this.#secret?.token,
       maxDurationMs: this.#request.work.endpoint.maxDurationMs,
       shadowRefusals: [...this.#barriers, ...unbarred.map(({ refusal }) => refusal)],

@@ -65,6 +65,8 @@ export interface Admitted extends Report {
   readonly outcome: 'admitted';
   /** Undefined when nothing is held. */
   readonly lease: string | undefined;
+  /** The id had been admitted before, and nothing more was taken. */
+  readonly repeated?: true | undefined;
   /** The secret that connects to the session that this request opened. */
   readonly sessionToken?: string | undefined;
   readonly maxDurationMs: number;

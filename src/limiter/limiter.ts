@@ -102,7 +102,7 @@ export class Limiter {
     if (answer.outcome !== 'queued') return this.#announce(answer, undefined);
     if (request.wait === 'polling') return answer;
     return this.waiters.enter({ account: answer.account, id: request.id }, answer, async () => {
-      const again = await this.#decide(request);
+      const again = await this.#decide(fromLine(request));
       return again.outcome === 'queued' ? again : this.#announce(again, again.now - answer.now);
     });
   }
@@ -113,7 +113,7 @@ export class Limiter {
     if (view?.state !== 'waiting' || view.request === undefined) return view;
     const request = unpackRequest(this.#options.policy(), view.request);
     const answer = request
-      ? await this.#judge.decide(request, this.#waitTerms(request))
+      ? await this.#judge.decide(fromLine(request), this.#waitTerms(request))
       : refuseEarly(view.id, { code: 'unknown_endpoint', message: 'The policy no longer has this endpoint.' });
     if (answer.outcome === 'refused') await this.#takeBack(view);
     return answer.outcome === 'queued' ? answer : this.#announce(answer, answer.now - view.since);
@@ -140,7 +140,7 @@ export class Limiter {
   async settle(lease: string, outcome: Outcome): Promise<Charge | undefined> {
     const ref = decodeLease(lease);
     const charge = ref && (await this.#options.store.settle(ref, outcome));
-    if (charge) this.events.emit('charge', charge);
+    if (charge) this.#tell(() => this.events.emit('charge', charge));
     return charge;
   }
 
@@ -153,7 +153,7 @@ export class Limiter {
   /** Ends every lease that is due. */
   async sweep(): Promise<Charge[]> {
     const charges = await this.#options.store.sweep();
-    for (const charge of charges) this.events.emit('charge', charge);
+    for (const charge of charges) this.#tell(() => this.events.emit('charge', charge));
     return charges;
   }
 
@@ -179,8 +179,18 @@ export class Limiter {
     if (decision.outcome === 'refused' && decision.refusal.code === 'model_not_priced') {
       this.#complain(new Error(decision.refusal.message), 'refused a request that has no price');
     }
-    this.events.emit('decision', decision, waitedMs);
+    if (decision.outcome === 'admitted' && decision.repeated) return decision;
+    this.#tell(() => this.events.emit('decision', decision, waitedMs));
     return decision;
+  }
+
+  /** The store has acted by now, so a listener's fault must not keep the answer, and its lease, from the caller. */
+  #tell(emit: () => void): void {
+    try {
+      emit();
+    } catch (err) {
+      this.#complain(err, 'a listener to decisions or charges failed');
+    }
   }
 
   #unavailable(requestId: string, err: unknown): Refused {
@@ -201,4 +211,9 @@ export class Limiter {
     this.#complainedAt.set(message, now);
     this.#options.log.error({ err }, message);
   }
+}
+
+/** The store frees a place in line only for a call that asks for a lease, which the limits may no longer need. */
+function fromLine(request: AdmitRequest): AdmitRequest {
+  return { ...request, alwaysLease: true };
 }

@@ -1,5 +1,6 @@
 import type { Identified } from '../accounts/directory.ts';
 import { peakOf, type Setting, settingOf, sustainedOf } from '../accounts/standing.ts';
+import { isGlob } from '../policy/glob.ts';
 import type { Limit, Policy, Subject, Tier } from '../policy/types.ts';
 import { reportedLimits } from '../responses/template.ts';
 import type { Check } from '../store/types.ts';
@@ -48,7 +49,8 @@ export function measuresOf(view: Viewpoint, demand: Demand): Measure[] {
     const applies = candidate.matches && !replaced?.has(limit.name);
     if (!applies && !named.has(limit.name)) continue;
     const amount = applies ? amountOf(limit, candidate, demand) : undefined;
-    measures.push({ limit, value, source, applies, check: checkOf(view, limit, candidate, demand.subject, amount) });
+    const subject = candidate.matches ? demand.subject : subjectToRead(policy, limit, demand.subject);
+    measures.push({ limit, value, source, applies, check: checkOf(view, limit, candidate, subject, amount) });
   }
   return measures;
 }
@@ -58,16 +60,21 @@ export function allMeasuresOf(view: Viewpoint, about: Partial<Subject>): Measure
   const { who, tier } = view;
   return Array.from(who.profile.policy.limits.values(), (limit) => {
     const setting = settingOf(limit, who.key, who.profile, tier);
-    const subject = Object.fromEntries(splitsOf(limit).map((part) => [part, about[part] ?? onlyValue(limit, part)]));
-    const applies = !Object.values(subject).includes(undefined);
+    const subject = subjectToRead(who.profile.policy, limit, about);
+    const applies = splitsOf(limit).every((part) => subject[part] !== undefined);
     return { limit, ...setting, applies, check: applies ? checkOf(view, limit, setting, subject) : undefined };
   });
 }
 
-function onlyValue({ when }: Limit, part: keyof Subject): string | undefined {
+/** Where `when` allows one value only, the limit has no other counter, whatever the caller asks about. */
+function subjectToRead(policy: Policy, limit: Limit, about: Partial<Subject>): Partial<Subject> {
+  return Object.fromEntries(splitsOf(limit).map((part) => [part, onlyValue(policy, limit, part) ?? about[part]]));
+}
+
+function onlyValue(policy: Policy, { when }: Limit, part: keyof Subject): string | undefined {
   const [value, another] = when[part] ?? [];
-  if (another !== undefined || value?.includes('*')) return undefined;
-  return part === 'model' ? value?.toLowerCase() : value;
+  if (value === undefined || another !== undefined || isGlob(value)) return undefined;
+  return part === 'model' ? policy.resolveModel(value).name : value;
 }
 
 function reportedBy(policy: Policy): ReadonlySet<string> {

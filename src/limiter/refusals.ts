@@ -1,7 +1,7 @@
 // Refusals that follow from what the store found.
 import { peakOf, sustainedOf } from '../accounts/standing.ts';
 import type { Limit } from '../policy/types.ts';
-import { formatDuration, formatMoney } from '../policy/values.ts';
+import { formatMoney } from '../policy/values.ts';
 import type { Gauge, Obstacle, Shortfall } from '../store/types.ts';
 import type { Refusal, RefusalCode } from './decision.ts';
 import type { Demand } from './demand.ts';
@@ -43,7 +43,7 @@ export function objectionOf(scene: Scene, measure: Measure, obstacle: Obstacle, 
     const heading = {
       slots: 'Concurrency limit reached',
       queue_full: 'The queue is full',
-      queue_timeout: `No slot came free within ${formatDuration(limit.maxWaitMs)}`,
+      queue_timeout: 'No slot came free in time',
     }[obstacle.kind];
     const code = obstacle.kind === 'slots' ? 'concurrent_limit_exceeded' : obstacle.kind;
     return objection(limit, code, waitMs, `${heading}: ${rule} (${gauge.used} running${line}).`);

@@ -128,7 +128,8 @@ export class WaitingRoom {
     if (waiter.quitting) return this.#finish(waiter, undefined);
 
     const before = waiter.place;
-    waiter.place = answer;
+    // The store keeps the deadline that a waiter joined with, whatever `maxWait` is now.
+    waiter.place = answer.resumed ? { ...answer, deadline: before.deadline } : answer;
     if (answer.line !== before.line) {
       removeFrom(this.#lines, lineOf(before), waiter);
       addTo(this.#lines, lineOf(answer), waiter);
