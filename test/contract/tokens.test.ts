@@ -125,6 +125,13 @@ describeStores('tokens', () => {
     expect((await t.gauges([TPM]))[0].resetAt).toBeGreaterThanOrEqual(START + 90 * SECOND);
   });
 
+  it('of unknown number need room for one', async ({ t }) => {
+    await reserve(t, 'a', 999);
+    expect((await reserve(t, 'b', 0)).status).toBe('admitted');
+    await reserve(t, 'c', 1);
+    expect((await reserve(t, 'd', 0)).status).toBe('refused');
+  });
+
   it('say whether only unsettled holds are in the way', async ({ t }) => {
     await reserve(t, 'a', 900);
     expect((await reserve(t, 'b', 200)).obstacles).toMatchObject([{ kind: 'window', onlyHolds: true }]);

@@ -21,8 +21,8 @@ export function measureWindow(state: State, call: AdmitCall, check: Check, index
   const window = state.window(key, generation);
   if (check.limit === undefined || check.amount === undefined) return { check, key, window };
 
-  // A spend limit admits while anything is left of it.
-  const need = check.count === 'spend' ? 1 : check.amount;
+  // A spend limit, or a request of unknown size, needs only that anything is left.
+  const need = check.count === 'spend' ? 1 : Math.max(1, check.amount);
   if (window.total + need <= check.limit) return { check, key, window };
 
   let roomAt = window.fallsTo(check.limit - need, now);

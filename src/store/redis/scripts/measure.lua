@@ -25,8 +25,8 @@ local function measureWindow(op, check, index)
   check.window = window
   if not (check.limit and check.amount) then return end
 
-  -- A spend limit admits while anything is left of it.
-  local need = check.count == 'spend' and 1 or check.amount
+  -- A spend limit, or a request of unknown size, needs only that anything is left.
+  local need = check.count == 'spend' and 1 or math.max(1, check.amount)
   if window.total + need <= check.limit then return end
   local roomAt = fallsTo(window, check.limit - need)
   if check.burst then roomAt = measureBurst(op, check, need, roomAt) end
