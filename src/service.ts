@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { startGrpcServer } from './envoy/grpc/server.ts';
+import type { Secrets } from './http/api.ts';
 import { startHttpServer } from './http/server.ts';
 import { Limiter } from './limiter/limiter.ts';
 import { boundAddress, type ListenAddress, parseListenAddress } from './listen-address.ts';
@@ -23,6 +24,7 @@ export interface ServiceOptions {
   readonly ephemeral?: boolean | undefined;
   /** How long `close` goes on serving after health checks have begun to fail. Default 0. */
   readonly drainMs?: number | undefined;
+  readonly secrets?: Secrets | undefined;
   readonly clock?: (() => number) | undefined;
   readonly log?: Logger | undefined;
 }
@@ -94,12 +96,12 @@ async function startParts(
   await limiter.start();
 
   const drainer = new AbortController();
-  const shared = { policy, draining: drainer.signal };
-  const http = await startHttpServer({ ...shared, address: httpAddress, store }).catch(
+  const shared = { policy, limiter, log, draining: drainer.signal };
+  const http = await startHttpServer({ ...shared, address: httpAddress, store, secrets: options.secrets ?? {} }).catch(
     cannotListen(httpAddress, 'HTTP'),
   );
   stops.push(http.close);
-  const grpc = await startGrpcServer({ ...shared, address: grpcAddress, limiter, bus: store, log }).catch(
+  const grpc = await startGrpcServer({ ...shared, address: grpcAddress, bus: store }).catch(
     cannotListen(grpcAddress, 'gRPC'),
   );
   stops.push(grpc.close, async () => {

@@ -1,17 +1,15 @@
 #!/usr/bin/env node
-import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { messageOf } from '../log.ts';
+import { DESCRIPTION, VERSION } from '../version.ts';
 import { demoCommand } from './demo.ts';
 import { envoyCommand } from './envoy.ts';
 import { serveCommand } from './serve.ts';
 import { validateCommand } from './validate.ts';
 
-const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
-
 const program = new Command('tiergate')
-  .description(description)
-  .version(version)
+  .description(DESCRIPTION)
+  .version(VERSION)
   .addHelpText(
     'after',
     '\nEvery flag is also a variable: --redis-prefix is TIERGATE_REDIS_PREFIX. New here? Run "tiergate demo".',

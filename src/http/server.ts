@@ -1,17 +1,16 @@
 import { type FastifyInstance, fastify } from 'fastify';
 import { freeStaleSocket, type ListenAddress } from '../listen-address.ts';
-import type { Policy } from '../policy/types.ts';
-import type { Store } from '../store/types.ts';
 import { within } from '../within.ts';
+import type { ApiContext } from './api.ts';
+import { addApi } from './routes.ts';
 
 /** Under the one second that a Kubernetes probe waits by default. */
 const PING_MS = 750;
+const MAX_BODY_BYTES = 1024 * 1024;
 
-export interface HttpServerOptions {
+export interface HttpServerOptions extends ApiContext {
   readonly address: ListenAddress;
-  readonly store: Store;
   readonly draining: AbortSignal;
-  policy(): Policy;
 }
 
 export interface HttpServer {
@@ -22,7 +21,14 @@ export interface HttpServer {
 
 export async function startHttpServer(options: HttpServerOptions): Promise<HttpServer> {
   const { address } = options;
-  const app = fastify({ forceCloseConnections: true, requestTimeout: 30_000 });
+  const app = fastify({
+    forceCloseConnections: true,
+    requestTimeout: 30_000,
+    bodyLimit: MAX_BODY_BYTES,
+    // The routes' own schemas refuse a long name, and say why.
+    routerOptions: { maxParamLength: 4096 },
+  });
+  await addApi(app.withTypeProvider(), options);
   addProbes(app, options);
   if ('path' in address) await freeStaleSocket(address.path);
   await app.listen('path' in address ? { path: address.path } : { host: address.host, port: address.port });

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { createLogger } from '../../src/log.ts';
 import { type ServiceOptions, startService } from '../../src/service.ts';
+import { SECRETS } from './api.ts';
 import { connectGrpc } from './grpc.ts';
 
 /** Writes a policy into a folder that goes when the test ends. */
@@ -20,7 +21,14 @@ export async function startReplica(policy: string, options: Partial<ServiceOptio
   const { policyFile } = await writePolicy(policy);
   const logs: string[] = [];
   const log = createLogger({ destination: { write: (line) => void logs.push(line) } });
-  const service = await startService({ policyFile, grpc: '127.0.0.1:0', http: '127.0.0.1:0', log, ...options });
+  const service = await startService({
+    policyFile,
+    grpc: '127.0.0.1:0',
+    http: '127.0.0.1:0',
+    log,
+    secrets: SECRETS,
+    ...options,
+  });
   const grpc = connectGrpc(service.grpcPort || String(options.grpc));
   onTestFinished(async () => {
     grpc.close();

@@ -7,6 +7,7 @@ import { envoyBootstrap } from '../../src/envoy/bootstrap.ts';
 import type { EnvoyConfig } from '../../src/envoy/config-values.ts';
 import { createLogger } from '../../src/log.ts';
 import { startService } from '../../src/service.ts';
+import { SECRETS } from './api.ts';
 import { startEnvoy } from './envoy.ts';
 import type { EnvoyVersion, RedisFlavor } from './programs.ts';
 import { startRedis } from './redis.ts';
@@ -69,6 +70,7 @@ async function startParts(options: StackOptions, cleanups: (() => Promise<unknow
       http: anyPort,
       redis: redis?.url,
       clock: options.clock,
+      secrets: SECRETS,
       log,
       ...options.service,
     });

@@ -1,0 +1,26 @@
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
+import type { FastifyBaseLogger, FastifyInstance } from 'fastify';
+import type { ZodTypeProvider } from 'fastify-type-provider-zod';
+import type { Limiter } from '../limiter/limiter.ts';
+import type { Logger } from '../log.ts';
+import type { Policy } from '../policy/types.ts';
+import type { Store } from '../store/types.ts';
+
+export type Api = FastifyInstance<Server, IncomingMessage, ServerResponse, FastifyBaseLogger, ZodTypeProvider>;
+
+export interface Secrets {
+  readonly adminToken?: string | undefined;
+  readonly leaseToken?: string | undefined;
+  readonly stripeSecret?: string | undefined;
+}
+
+/** What the routes work with. */
+export interface ApiContext {
+  readonly store: Store;
+  readonly limiter: Limiter;
+  readonly log: Logger;
+  readonly secrets: Secrets;
+  policy(): Policy;
+}
+
+export type Routes = (api: Api, context: ApiContext) => void;

@@ -1,0 +1,64 @@
+import type { FastifyError, FastifyInstance } from 'fastify';
+import { hasZodFastifySchemaValidationErrors } from 'fastify-type-provider-zod';
+import { z } from 'zod';
+import type { Logger } from '../log.ts';
+
+const STATUS = {
+  invalid_request: 400,
+  unauthorized: 401,
+  forbidden: 403,
+  not_found: 404,
+  conflict: 409,
+  request_too_large: 413,
+  unavailable: 503,
+} as const;
+
+export type ApiErrorCode = keyof typeof STATUS;
+
+/** Thrown by a route to answer with an error. `field` is the path to the value at fault, such as `limits.rpm`. */
+export class ApiError extends Error {
+  override readonly name = 'ApiError';
+  readonly code: ApiErrorCode;
+  readonly field: string | undefined;
+
+  constructor(code: ApiErrorCode, message: string, field?: string) {
+    super(field ? `${field}: ${message}` : message);
+    this.code = code;
+    this.field = field;
+  }
+}
+
+export const ErrorReply = z
+  .object({ error: z.object({ code: z.string(), message: z.string(), field: z.string().optional() }) })
+  .meta({ id: 'Error' });
+
+export function answerErrors(app: FastifyInstance, log: Logger): void {
+  app.setNotFoundHandler(() => {
+    throw new ApiError('not_found', 'There is no such route. GET /openapi.json lists them.');
+  });
+  app.setErrorHandler((error: FastifyError, request, reply) => {
+    let known = explain(error);
+    if (!known) {
+      log.error({ err: error, route: `${request.method} ${request.routeOptions.url}` }, 'an API call failed');
+      known = new ApiError('unavailable', 'The call failed, and may or may not have applied. Send it again.');
+    }
+    const { code, message, field } = known;
+    if (code === 'unauthorized') reply.header('www-authenticate', 'Bearer');
+    if (code === 'unavailable') reply.header('retry-after', '1');
+    return reply.code(STATUS[code]).send({ error: { code, message, field } });
+  });
+}
+
+function explain(error: FastifyError): ApiError | undefined {
+  if (error instanceof ApiError) return error;
+  const [issue] = hasZodFastifySchemaValidationErrors(error) ? error.validation : [];
+  if (issue) {
+    const [unknownKey] = (issue.params.keys as string[] | undefined) ?? [];
+    const path = [...issue.instancePath.split('/'), unknownKey].filter(Boolean).join('.');
+    const problem = unknownKey === undefined ? (issue.message ?? 'Not valid.') : 'There is no such field.';
+    return new ApiError('invalid_request', problem, path || error.validationContext);
+  }
+  const { statusCode = 500 } = error;
+  if (statusCode >= 500) return undefined;
+  return new ApiError(statusCode === 413 ? 'request_too_large' : 'invalid_request', error.message);
+}

@@ -1,0 +1,41 @@
+import swagger from '@fastify/swagger';
+import {
+  jsonSchemaTransform,
+  jsonSchemaTransformObject,
+  serializerCompiler,
+  validatorCompiler,
+} from 'fastify-type-provider-zod';
+import { VERSION } from '../version.ts';
+import { requireToken } from './access.ts';
+import type { Api, ApiContext, Routes } from './api.ts';
+import { answerErrors, ErrorReply } from './errors.ts';
+
+/** Under `/v1`, behind a token. */
+const GUARDED: readonly Routes[] = [];
+
+/** The JSON API, and its description at `/openapi.json`. */
+export async function addApi(app: Api, context: ApiContext): Promise<void> {
+  app.setValidatorCompiler(validatorCompiler);
+  app.setSerializerCompiler(serializerCompiler);
+  answerErrors(app, context.log);
+  await app.register(swagger, {
+    openapi: {
+      openapi: '3.1.0',
+      info: { title: 'tiergate', version: VERSION },
+      components: { securitySchemes: { token: { type: 'http', scheme: 'bearer' } } },
+    },
+    transform: jsonSchemaTransform,
+    transformObject: jsonSchemaTransformObject,
+  });
+  app.get('/openapi.json', { schema: { hide: true } }, () => app.swagger());
+
+  const guarded = async (scope: Api): Promise<void> => {
+    requireToken(scope, context);
+    scope.addHook('onRoute', (route) => {
+      const response = { default: ErrorReply, ...(route.schema?.response as object) };
+      route.schema = { ...route.schema, security: [{ token: [] }], response };
+    });
+    for (const add of GUARDED) add(scope, context);
+  };
+  await app.register(guarded, { prefix: '/v1' });
+}
