@@ -10,6 +10,7 @@ import { watchPolicy } from './policy/watch.ts';
 import { MemoryStore } from './store/memory/memory-store.ts';
 import { openRedisStore } from './store/redis/redis-store.ts';
 import type { Store } from './store/types.ts';
+import { DEFAULT_CURRENCY, parseCurrency } from './stripe/currency.ts';
 import { within } from './within.ts';
 
 export interface ServiceOptions {
@@ -25,6 +26,8 @@ export interface ServiceOptions {
   /** How long `close` goes on serving after health checks have begun to fail. Default 0. */
   readonly drainMs?: number | undefined;
   readonly secrets?: Secrets | undefined;
+  /** The one that Stripe payments must be in. Default `usd`. */
+  readonly currency?: string | undefined;
   readonly clock?: (() => number) | undefined;
   readonly log?: Logger | undefined;
 }
@@ -68,6 +71,7 @@ async function startParts(
 ): Promise<Omit<Service, 'close'>> {
   const grpcAddress = parseListenAddress(options.grpc, 'gRPC');
   const httpAddress = parseListenAddress(options.http, 'HTTP');
+  const currency = parseCurrency(options.currency ?? DEFAULT_CURRENCY);
   const wouldLoseMoney = ({ wallet }: Policy): boolean => Boolean(wallet && !options.redis && !options.ephemeral);
 
   let limiter: Limiter | undefined;
@@ -97,9 +101,13 @@ async function startParts(
 
   const drainer = new AbortController();
   const shared = { policy, limiter, log, draining: drainer.signal };
-  const http = await startHttpServer({ ...shared, address: httpAddress, store, secrets: options.secrets ?? {} }).catch(
-    cannotListen(httpAddress, 'HTTP'),
-  );
+  const http = await startHttpServer({
+    ...shared,
+    address: httpAddress,
+    currency,
+    store,
+    secrets: options.secrets ?? {},
+  }).catch(cannotListen(httpAddress, 'HTTP'));
   stops.push(http.close);
   const grpc = await startGrpcServer({ ...shared, address: grpcAddress, bus: store }).catch(
     cannotListen(grpcAddress, 'gRPC'),

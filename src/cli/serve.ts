@@ -2,6 +2,7 @@ import { Command, InvalidArgumentError } from 'commander';
 import { createLogger, LOG_FORMATS, LOG_LEVELS, type Logger, type LogOptions, messageOf } from '../log.ts';
 import { parseDuration } from '../policy/values.ts';
 import type { Service } from '../service.ts';
+import { DEFAULT_CURRENCY } from '../stripe/currency.ts';
 import { option } from './options.ts';
 
 interface ServeFlags {
@@ -10,6 +11,7 @@ interface ServeFlags {
   readonly redisPrefix?: string;
   readonly grpc: string;
   readonly http: string;
+  readonly currency: string;
   readonly ephemeral?: boolean;
   readonly drain?: number;
   readonly logLevel: LogOptions['level'];
@@ -33,6 +35,7 @@ export function serveCommand(): Command {
     .addOption(option('--redis-prefix <text>', 'what every Redis key starts with'))
     .addOption(option('--grpc <address>', 'HOST:PORT or unix:PATH for Envoy to call').default('127.0.0.1:8081'))
     .addOption(option('--http <address>', 'HOST:PORT or unix:PATH for /healthz and /readyz').default('127.0.0.1:8080'))
+    .addOption(option('--currency <code>', 'the currency that Stripe payments must be in').default(DEFAULT_CURRENCY))
     .addOption(option('--ephemeral', 'allow a wallet on the memory store, which forgets balances on exit'))
     .addOption(
       option('--drain <duration>', 'on SIGTERM, fail health checks but serve for this long, such as 5s').argParser(

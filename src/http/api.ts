@@ -20,6 +20,8 @@ export interface ApiContext {
   readonly limiter: Limiter;
   readonly log: Logger;
   readonly secrets: Secrets;
+  /** The one that Stripe payments must be in, in lower case. Default `usd`. */
+  readonly currency?: string | undefined;
   policy(): Policy;
 }
 

@@ -8,10 +8,12 @@ import {
 import { VERSION } from '../version.ts';
 import { requireToken } from './access.ts';
 import type { Api, ApiContext, Routes } from './api.ts';
+import { creditRoutes } from './credits.ts';
 import { answerErrors, ErrorReply } from './errors.ts';
+import { stripeRoutes } from './stripe.ts';
 
 /** Under `/v1`, behind a token. */
-const GUARDED: readonly Routes[] = [];
+const GUARDED: readonly Routes[] = [creditRoutes];
 
 /** The JSON API, and its description at `/openapi.json`. */
 export async function addApi(app: Api, context: ApiContext): Promise<void> {
@@ -38,4 +40,5 @@ export async function addApi(app: Api, context: ApiContext): Promise<void> {
     for (const add of GUARDED) add(scope, context);
   };
   await app.register(guarded, { prefix: '/v1' });
+  await app.register(async (scope: Api) => stripeRoutes(scope, context));
 }

@@ -1,0 +1,39 @@
+/** The fields of Stripe's objects that we read. Others are dropped, customers' details among them. */
+import { z } from 'zod';
+
+const Id = z.string().regex(/^\w{1,255}$/);
+const MinorUnits = z.number().int().min(0);
+const Reference = z.union([Id, z.object({ id: Id }).transform(({ id }) => id)]).nullish();
+
+export const StripeEvent = z.object({
+  id: Id,
+  type: z.string(),
+  created: z.number(),
+  livemode: z.boolean(),
+  account: z.string().nullish(),
+  data: z.object({ object: z.unknown() }),
+});
+export type StripeEvent = z.infer<typeof StripeEvent>;
+
+export const Session = z.object({
+  id: Id,
+  mode: z.string(),
+  payment_status: z.string(),
+  payment_intent: Reference,
+  client_reference_id: z.string().nullish(),
+  metadata: z.record(z.string(), z.string()).nullish(),
+  currency: z.string().nullable(),
+  amount_subtotal: MinorUnits.nullable(),
+  amount_total: MinorUnits.nullable(),
+});
+export type Session = z.infer<typeof Session>;
+
+/** A refund or a dispute. */
+export const Reversal = z.object({
+  id: Id,
+  status: z.string().nullable(),
+  payment_intent: Reference,
+  currency: z.string(),
+  amount: MinorUnits,
+});
+export type Reversal = z.infer<typeof Reversal>;
