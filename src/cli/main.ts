@@ -4,6 +4,8 @@ import { messageOf } from '../log.ts';
 import { DESCRIPTION, VERSION } from '../version.ts';
 import { demoCommand } from './demo.ts';
 import { envoyCommand } from './envoy.ts';
+import { exportCommand } from './export.ts';
+import { importCommand } from './import.ts';
 import { serveCommand } from './serve.ts';
 import { validateCommand } from './validate.ts';
 
@@ -14,7 +16,14 @@ const program = new Command('tiergate')
     'after',
     '\nEvery flag is also a variable: --redis-prefix is TIERGATE_REDIS_PREFIX. New here? Run "tiergate demo".',
   );
-for (const command of [serveCommand(), envoyCommand(), validateCommand(), demoCommand()]) {
+for (const command of [
+  serveCommand(),
+  envoyCommand(),
+  validateCommand(),
+  demoCommand(),
+  exportCommand(),
+  importCommand(),
+]) {
   program.addCommand(command.showHelpAfterError(`Run "tiergate ${command.name()} --help" for its options.`));
 }
 

@@ -4,11 +4,10 @@ import { parseDuration } from '../policy/values.ts';
 import type { Service } from '../service.ts';
 import { DEFAULT_CURRENCY } from '../stripe/currency.ts';
 import { option } from './options.ts';
+import { addRedisOptions, REDIS_PASSWORD_ADVICE, type RedisFlags } from './redis-options.ts';
 
-interface ServeFlags {
+interface ServeFlags extends RedisFlags {
   readonly policy: string;
-  readonly redis?: string;
-  readonly redisPrefix?: string;
   readonly grpc: string;
   readonly http: string;
   readonly currency: string;
@@ -24,15 +23,13 @@ Examples:
   tiergate serve --policy policy.yaml --redis redis://127.0.0.1:6379 --grpc 0.0.0.0:8081 --http 0.0.0.0:8080
 
 The gRPC listener trusts its callers: let only Envoy reach it. "tiergate envoy" prints Envoy's side.
-Give a Redis URL with a password as TIERGATE_REDIS, since other users can read a command line.`;
+${REDIS_PASSWORD_ADVICE}`;
 
 export function serveCommand(): Command {
-  return new Command('serve')
+  return addRedisOptions(new Command('serve'), 'share counters through this Redis; without it they are kept in memory')
     .summary('run the service')
     .description('Run the service that Envoy asks about each request. Edits to the policy apply without a restart.')
     .addOption(option('--policy <file>', 'the policy to enforce').makeOptionMandatory())
-    .addOption(option('--redis <url>', 'share counters through this Redis; without it they are kept in memory'))
-    .addOption(option('--redis-prefix <text>', 'what every Redis key starts with'))
     .addOption(option('--grpc <address>', 'HOST:PORT or unix:PATH for Envoy to call').default('127.0.0.1:8081'))
     .addOption(option('--http <address>', 'HOST:PORT or unix:PATH for /healthz and /readyz').default('127.0.0.1:8080'))
     .addOption(option('--currency <code>', 'the currency that Stripe payments must be in').default(DEFAULT_CURRENCY))

@@ -33,7 +33,7 @@ export async function readPolicyFile(file: string): Promise<Buffer> {
 }
 
 /** By the byte-order mark or, as YAML prescribes, by the zero byte of a first ASCII character. */
-function encodingOf([first, second]: Buffer): string {
+export function encodingOf([first, second]: Buffer): string {
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be';
   return 'utf-8';

@@ -265,7 +265,7 @@ export interface RecordStore {
     expected: string | undefined,
     next: string | undefined,
   ): Promise<boolean>;
-  /** Every record, in no order; one that is rewritten meanwhile may come twice. */
+  /** Every record once, in no order. */
   scanRecords(collection: Collection): AsyncIterable<readonly [id: string, value: string]>;
 }
 

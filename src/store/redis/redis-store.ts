@@ -5,6 +5,7 @@ import type { Logger } from '../../log.ts';
 import { compareBytes, escapeName, potOf, SIGNUP_GRANT_ID } from '../terms.ts';
 import type * as store from '../types.ts';
 import { Batcher } from './batcher.ts';
+import { reportDurability } from './durability.ts';
 import { Keys } from './keys.ts';
 import { RedisBus } from './redis-bus.ts';
 import { type AdmitReply, admitResultOf, listOf, mergePage, pairsOf, walletOf, withAccountName } from './replies.ts';
@@ -16,10 +17,12 @@ export interface RedisOptions {
   readonly clock?: (() => number) | undefined;
   readonly timeoutMs?: number | undefined;
   readonly log?: Logger | undefined;
+  /** Hears of each failure to connect. */
+  readonly onError?: ((error: Error) => void) | undefined;
 }
 
 export async function openRedisStore(options: RedisOptions): Promise<store.Store> {
-  const { url, prefix, clock, timeoutMs = 5_000, log } = options;
+  const { url, prefix, clock, timeoutMs = 5_000, log, onError } = options;
   const keys = new Keys(prefix);
   // ioredis resends unanswered commands after a reconnect, which a batch's receipt makes safe.
   const redis = new Redis(url, {
@@ -31,11 +34,13 @@ export async function openRedisStore(options: RedisOptions): Promise<store.Store
   redis.on('error', (error: Error) => {
     if (!reported) log?.error({ reason: error.message }, 'Cannot reach Redis');
     reported = true;
+    onError?.(error);
   });
   redis.on('ready', () => {
     if (reported) log?.info('Redis answers again');
     reported = false;
   });
+  if (log) redis.once('ready', () => void reportDurability(redis, log));
   return new RedisStore(redis, keys, new Batcher(redis, { keys, timeoutMs, clock }));
 }
 
@@ -163,10 +168,15 @@ class RedisStore implements store.Store {
 
   async *scanRecords(collection: store.Collection): AsyncIterable<readonly [string, string]> {
     for (const home of this.keys.homesOf(collection)) {
+      // HSCAN repeats fields when the hash is resized meanwhile.
+      const seen = new Set<string>();
       let cursor = '0';
       do {
         const [next, flat] = await this.askAt<[string, string[]]>('scanRecords', home, { collection, cursor });
-        yield* pairsOf(flat);
+        for (const pair of pairsOf(flat)) {
+          if (!seen.has(pair[0])) yield pair;
+          seen.add(pair[0]);
+        }
         cursor = next;
       } while (cursor !== '0');
     }

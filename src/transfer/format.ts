@@ -1,0 +1,122 @@
+/** The lines of an export. Every later release must go on reading version 1. */
+import { IANAZone } from 'luxon';
+import { z } from 'zod';
+import { moneyFaults } from './money.ts';
+
+export const FORMAT_NAME = 'tiergate-export';
+export const EXPORT_VERSION = 1;
+export const MAX_LINE_LENGTH = 64 * 1024 * 1024;
+export const MAX_DEPTH = 16;
+
+export interface Counts {
+  accounts: number;
+  keys: number;
+  payments: number;
+}
+
+export const COUNTED_AS = { account: 'accounts', key: 'keys', payment: 'payments' } as const;
+
+// Redis would store half of a surrogate pair as another character.
+const Text = z.string().regex(/^\P{Cs}*$/u, 'Expected valid Unicode text.');
+const Id = Text.min(1).max(1024);
+const Sha256 = z.string().regex(/^[0-9a-f]{64}$/, 'Expected a SHA-256 as 64 lowercase hex digits.');
+const Time = z.int('Expected a time in UNIX milliseconds.');
+const Count = z.int().min(0);
+const Limits = z.record(z.string(), z.unknown());
+
+const AMOUNT_ADVICE = 'Expected an amount in quotes with at most 6 decimals, such as "12.50".';
+const Amount = z
+  .string(AMOUNT_ADVICE)
+  .regex(/^-?\d{1,10}(\.\d{1,6})?$/, AMOUNT_ADVICE)
+  .transform((text) => {
+    const [whole, fraction = ''] = text.split('.');
+    return Number(`${whole}${fraction.padEnd(6, '0')}`) || 0;
+  })
+  .refine(Number.isSafeInteger, 'The amount is too large to be held exactly.');
+
+const Settings = z.looseObject({
+  tier: Id.optional(),
+  timezone: z
+    .string()
+    .refine((zone) => IANAZone.create(zone).isValid, 'Expected a time zone, such as Europe/Berlin.')
+    .optional(),
+  limits: Limits.optional(),
+  burstUntil: Time.optional(),
+  plan: z.looseObject({ tier: Id, renewsAt: Time.optional(), next: Id.optional() }).optional(),
+  keys: z
+    .array(
+      z.looseObject({
+        id: Id,
+        sha256: Sha256.optional(),
+        limits: Limits.optional(),
+        revoked: z.literal(true).optional(),
+        createdAt: Time.optional(),
+      }),
+    )
+    .optional(),
+});
+
+/** Checked, but passed on untouched: parsing would reorder its fields. */
+const SettingsAsWritten = z.unknown().superRefine((value, context) => {
+  for (const { path, message } of Settings.safeParse(value).error?.issues ?? []) {
+    context.addIssue({ code: 'custom', path, message });
+  }
+});
+
+const Credit = z.strictObject({
+  id: Id,
+  kind: z.enum(['purchase', 'grant', 'refund']),
+  amount: Amount.refine((amount) => amount >= 0, 'The amount of a credit is never negative.'),
+  endpoints: z.array(Id).optional(),
+  at: Time,
+});
+
+const Money = z
+  .strictObject({
+    purchased: Amount,
+    granted: Amount,
+    charged: Amount,
+    pots: z.array(
+      z.strictObject({
+        name: Text.regex(/^(paid|grant|grant:.+)$/, 'Expected paid, grant or grant:ENDPOINTS.'),
+        balance: Amount,
+      }),
+    ),
+    ledger: z.array(Credit),
+  })
+  .superRefine(
+    (money, context) => {
+      for (const fault of moneyFaults(money)) context.addIssue({ code: 'custom', ...fault });
+    },
+    { when: ({ issues }) => issues.length === 0 },
+  );
+
+export const Line = z.discriminatedUnion(
+  'type',
+  [
+    z.looseObject({ type: z.literal('header') }),
+    z.strictObject({
+      type: z.literal('account'),
+      id: Id,
+      settings: SettingsAsWritten.optional(),
+      money: Money.optional(),
+    }),
+    z.strictObject({ type: z.literal('key'), sha256: Sha256, account: Text }),
+    z.strictObject({ type: z.literal('payment'), id: Id, value: Text }),
+    z.strictObject({ type: z.literal('trailer'), accounts: Count, keys: Count, payments: Count }),
+  ],
+  'Expected an object whose type is account, key, payment or trailer.',
+);
+
+export type Line = z.output<typeof Line>;
+export type Item = Extract<Line, { type: keyof typeof COUNTED_AS }>;
+
+export function nameOf(item: Item): string {
+  return `${item.type} ${JSON.stringify(item.type === 'key' ? item.sha256 : item.id)}`;
+}
+
+export function describeCounts(counts: Counts): string {
+  return Object.entries(COUNTED_AS)
+    .map(([one, many]) => `${counts[many]} ${counts[many] === 1 ? one : many}`)
+    .join(', ');
+}
