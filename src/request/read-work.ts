@@ -5,6 +5,7 @@ import type { BodyNeeds, Need } from './body-needs.ts';
 import { onlyModel } from './model.ts';
 import { readOutput } from './output.ts';
 import { RequestError } from './request-error.ts';
+import { onlyTouchesStoredObject } from './stored-object.ts';
 import type { HttpRequest } from './types.ts';
 
 /** A request whose endpoint is known. */
@@ -31,7 +32,8 @@ export function readWork(policy: Policy, request: Routed, { wanted, required }: 
 
 function readAsFarAs(need: Need, policy: Policy, { http, endpoint, path, models }: Routed): Work {
   const body = need === 'nothing' ? undefined : readBody(http);
-  if (body === undefined) return { endpoint, model: onlyModel(policy, models) };
+  if (body === undefined || onlyTouchesStoredObject(path, http.body))
+    return { endpoint, model: onlyModel(policy, models) };
   const model = onlyModel(policy, [...models, ...body.fields.models()]);
   if (need === 'model') return { endpoint, model };
 
