@@ -107,6 +107,8 @@ export interface AnswerFacts {
   readonly upstreamRefusal?: RefusalTemplate | undefined;
   /** The text that stands for the seconds in `upstreamRefusal`: `RETRY_AFTER_HOLE`. */
   readonly hole?: string | undefined;
+  /** Headers that the tap removes from the upstream's response. */
+  readonly unsetHeaders?: readonly string[] | undefined;
 }
 
 /** A `google.protobuf.Struct` of strings. protobufjs spells `stringValue` so even with `keepCase`. */
@@ -115,11 +117,15 @@ export interface StringStruct {
 }
 
 /** The `dynamic_metadata` of an answer at either door. */
-export function answerMetadata({ lease = '', upstreamRefusal, hole = '' }: AnswerFacts = {}): StringStruct {
-  if (!upstreamRefusal) return { fields: { lease: { stringValue: lease } } };
-  // One string is cheaper to encode than a nested struct, and nearly every request throws it away.
-  let packed = `${hole}\n${upstreamRefusal.status}\n`;
-  for (const [name, value] of upstreamRefusal.headers) packed += `${name}:${value}\n`;
-  packed += `\n${upstreamRefusal.body}`;
-  return { fields: { lease: { stringValue: lease }, upstream_refusal: { stringValue: packed } } };
+export function answerMetadata(facts: AnswerFacts = {}): StringStruct {
+  const { lease = '', upstreamRefusal, hole = '', unsetHeaders } = facts;
+  const fields: StringStruct['fields'] = { lease: { stringValue: lease } };
+  if (unsetHeaders?.length) fields.unset_headers = { stringValue: unsetHeaders.join(' ') };
+  if (upstreamRefusal) {
+    // One string is cheaper to encode than a nested struct, and nearly every request throws it away.
+    let packed = `${hole}\n${upstreamRefusal.status}\n`;
+    for (const [name, value] of upstreamRefusal.headers) packed += `${name}:${value}\n`;
+    fields.upstream_refusal = { stringValue: `${packed}\n${upstreamRefusal.body}` };
+  }
+  return { fields };
 }

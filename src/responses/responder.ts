@@ -19,6 +19,8 @@ export interface RefusalResponse {
 export interface Responder {
   /** The headers of a response that is not a refusal. */
   headers(report: Report): Header[];
+  /** The policy's headers that are not among `sent`. The upstream's own, under these names, would pass for ours. */
+  unsetHeaders(sent: readonly Header[]): string[];
   refusal(refused: Refused): RefusalResponse;
   /**
    * What replaces an upstream's 429, with {@link RETRY_AFTER_HOLE} wherever the seconds go. Whoever fills them in
@@ -48,6 +50,7 @@ export function responderFor({ responses }: Pick<Policy, 'responses'>): Responde
 function compileResponder(settings: ResponseSettings): Responder {
   const style = STYLES[settings.style];
   const headers = mergeHeaders(settings.headers ? compileHeaders(settings.headers) : style.headers);
+  const names = headers.map(({ name }) => name);
   const refusalHeaders = mergeHeaders([...headers, ...REFUSAL_HEADERS, ...compileHeaders(settings.refusalHeaders)]);
   const body = compileJson(settings.refusalBody === undefined ? style.body : settings.refusalBody);
 
@@ -69,6 +72,7 @@ function compileResponder(settings: ResponseSettings): Responder {
 
   return {
     headers: (report) => renderHeaders(headers, report),
+    unsetHeaders: (sent) => names.filter((name) => !sent.some(([each]) => each === name)),
     refusal(refused: Refused): RefusalResponse {
       const { code, limitCode, message, retryAfter } = refused.refusal;
       const status = statusOf(code);

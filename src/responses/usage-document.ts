@@ -67,7 +67,7 @@ function usageOf(policy: Policy, report: UsageReport, reading: Reading): LimitUs
 function hasOneKeyCounter({ identity }: Policy, { account, key }: UsageReport): boolean {
   if (key !== undefined) return true;
   if (identity.kind === 'trusted') return identity.key === undefined;
-  return account?.startsWith(unregisteredAccount('')) === true;
+  return !identity.registeredOnly && account?.startsWith(unregisteredAccount('')) === true;
 }
 
 function figureOf({ count }: Limit, amount: number): Figure {

@@ -6,9 +6,10 @@ import { readRequest } from '../../request/read-request.ts';
 import { responderFor } from '../../responses/responder.ts';
 import { REQUEST_ID_HEADER } from '../names.ts';
 import { httpRequestOf } from './check-request.ts';
-import { forward, type LimitedReading, PASS, replyDirectly } from './check-response.ts';
+import { forward, type LimitedReading, pass, replyDirectly } from './check-response.ts';
 import { type Call, type DoorContext, hasHeartbeats, MAX_REQUEST_ID_LENGTH } from './context.ts';
 import type { CheckRequest, CheckResponse } from './messages.ts';
+import { limitsResponse } from './serve-limits.ts';
 
 const USABLE_ID = new RegExp(`^[\\w.:-]{1,${MAX_REQUEST_ID_LENGTH}}$`);
 const NOT_HTTP: Refusal = { code: 'invalid_request', message: 'The ext_authz Check describes no HTTP request.' };
@@ -54,14 +55,20 @@ export class CheckDoor {
     const reading = readRequest(policy, http);
     switch (reading.kind) {
       case 'public':
-        return PASS;
+        return pass(responderFor(policy));
       case 'refused':
         return refuse(visit, reading.refusal);
       case 'session':
         return refuse(visit, UNKNOWN_SESSION);
       case 'limited':
-        return this.#admit(visit, reading);
+        return reading.work.endpoint.serve ? this.#serveLimits(visit, reading) : this.#admit(visit, reading);
     }
+  }
+
+  async #serveLimits({ policy, requestId }: Visit, { caller, work }: LimitedReading): Promise<CheckResponse> {
+    const report = await this.#context.limiter.usage(caller, requestId, { model: work.model });
+    if (report.outcome === 'refused') return replyDirectly(responderFor(policy).refusal(report));
+    return replyDirectly(limitsResponse(policy, work.endpoint, report));
   }
 
   async #admit(visit: Visit, { caller, work, upgrade, strip }: LimitedReading): Promise<CheckResponse> {

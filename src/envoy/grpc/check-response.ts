@@ -15,11 +15,13 @@ const NOTHING_HELD = answerMetadata();
 const { lease, account, tier, pool } = UPSTREAM_HEADERS;
 
 /** Lets a request to a public endpoint through. */
-export const PASS: CheckResponse = {
-  status: OK,
-  okResponse: { headersToRemove: [lease, account, tier, pool] },
-  dynamicMetadata: NOTHING_HELD,
-};
+export function pass(responder: Responder): CheckResponse {
+  return {
+    status: OK,
+    okResponse: { headersToRemove: [lease, account, tier, pool] },
+    dynamicMetadata: answerMetadata({ unsetHeaders: responder.unsetHeaders([]) }),
+  };
+}
 
 /** Has Envoy answer the client itself, with any status. */
 export function replyDirectly(reply: RefusalTemplate): CheckResponse {
@@ -34,7 +36,8 @@ export function forward(admitted: Admitted, strip: LimitedReading['strip'], resp
   const headersToRemove = [...HEADERS_TO_REMOVE, ...strip.headers];
   if (!admitted.lease) headersToRemove.push(lease);
   if (!admitted.pool) headersToRemove.push(pool);
-  const responseHeadersToAdd = responder.headers(admitted).map(overwriting);
+  const headers = responder.headers(admitted);
+  const responseHeadersToAdd = headers.map(overwriting);
   if (admitted.sessionToken) responseHeadersToAdd.push(overwriting([SESSION_HEADER, admitted.sessionToken]));
   return {
     status: OK,
@@ -48,6 +51,7 @@ export function forward(admitted: Admitted, strip: LimitedReading['strip'], resp
       lease: admitted.lease,
       upstreamRefusal: responder.upstreamRefusal(admitted),
       hole: RETRY_AFTER_HOLE,
+      unsetHeaders: responder.unsetHeaders(headers),
     }),
   };
 }

@@ -28,7 +28,10 @@ export class DescriptorDoor {
     const responder = responderFor(policy);
     try {
       const reading = readDescriptors(policy, call.request);
-      if (reading.kind === 'public') return { ...plainOk(descriptors), dynamicMetadata: answerMetadata() };
+      if (reading.kind === 'public') {
+        const dynamicMetadata = answerMetadata({ unsetHeaders: responder.unsetHeaders([]) });
+        return { ...plainOk(descriptors), dynamicMetadata };
+      }
       const decision =
         reading.kind === 'refused'
           ? refuseEarly(randomUUID(), reading.refusal)

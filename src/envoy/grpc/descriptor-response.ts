@@ -44,7 +44,8 @@ export function descriptorResponse(
       dynamicMetadata: answerMetadata(),
     };
   }
-  const responseHeadersToAdd = responder.headers(decision).map(headerValue);
+  const headers = responder.headers(decision);
+  const responseHeadersToAdd = headers.map(headerValue);
   if (decision.sessionToken) responseHeadersToAdd.push({ key: SESSION_HEADER, value: decision.sessionToken });
   return {
     overallCode: RATE_LIMIT_CODE.ok,
@@ -55,6 +56,7 @@ export function descriptorResponse(
       lease: decision.lease,
       upstreamRefusal: responder.upstreamRefusal(decision),
       hole: RETRY_AFTER_HOLE,
+      unsetHeaders: responder.unsetHeaders(headers),
     }),
   };
 }

@@ -73,11 +73,14 @@ function envoy_on_response(handle)
   local status = headers:get(':status')
   record(handle, 'status', status)
   take_reports(handle, headers)
+  local answer = handle:streamInfo():dynamicMetadata():get(LEASE_NAMESPACE) or {}
+  -- Read first, since the headers that tell the wait may be among those removed.
+  local wait = status == '429' and answer.upstream_refusal and retry_after(headers)
+  for name in (answer.unset_headers or ''):gmatch('%S+') do headers:remove(name) end
   if status == '101' then return end
 
-  local refusal = status == '429' and recorded(handle, LEASE_NAMESPACE, 'upstream_refusal')
-  if refusal then
-    rewrite_refusal(handle, refusal, recorded(handle, TAP_NAMESPACE, 'head'))
+  if wait then
+    rewrite_refusal(handle, answer.upstream_refusal, wait, recorded(handle, TAP_NAMESPACE, 'head'))
   else
     watch_body(handle, body_kind(headers))
   end

@@ -15,9 +15,8 @@ local function replace_body(handle, body)
 end
 
 -- `packed` is lines: the text that stands for the seconds, the status, the headers, an empty line, the body.
-local function rewrite_refusal(handle, packed, is_head)
+local function rewrite_refusal(handle, packed, wait, is_head)
   local headers = handle:headers()
-  local wait = retry_after(headers)
   local seconds = string.format('%d', wait)
   local hole, template = packed:match('^([^\n]*)\n(.*)$')
   if hole ~= '' then template = template:gsub(hole:gsub('%p', '%%%0'), seconds) end
