@@ -24,5 +24,8 @@ export function periodEnds(unit: CalendarUnit, zone: string, now: number): reado
 function endOf(unit: CalendarUnit, zone: string, at: number): number {
   const local = DateTime.fromMillis(at, { zone });
   // A zone that a newer runtime stored may be unknown to this one.
-  return (local.isValid ? local : DateTime.fromMillis(at, { zone: 'UTC' })).endOf(unit).toMillis() + 1;
+  const start = local.isValid ? local : DateTime.fromMillis(at, { zone: 'UTC' });
+  // Where clocks go back over midnight it comes twice, and the first begins the day.
+  const midnights = start.endOf(unit).plus(1).getPossibleOffsets();
+  return Math.min(...midnights.map((midnight) => midnight.toMillis()));
 }
