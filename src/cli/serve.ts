@@ -5,8 +5,9 @@ import type { Service } from '../service.ts';
 import { DEFAULT_CURRENCY } from '../stripe/currency.ts';
 import { option } from './options.ts';
 import { addRedisOptions, REDIS_PASSWORD_ADVICE, type RedisFlags } from './redis-options.ts';
+import { readSecrets, type SecretFlags, secretOptions } from './secrets.ts';
 
-interface ServeFlags extends RedisFlags {
+interface ServeFlags extends RedisFlags, SecretFlags {
   readonly policy: string;
   readonly grpc: string;
   readonly http: string;
@@ -23,15 +24,21 @@ Examples:
   tiergate serve --policy policy.yaml --redis redis://127.0.0.1:6379 --grpc 0.0.0.0:8081 --http 0.0.0.0:8080
 
 The gRPC listener trusts its callers: let only Envoy reach it. "tiergate envoy" prints Envoy's side.
-${REDIS_PASSWORD_ADVICE}`;
+${REDIS_PASSWORD_ADVICE}
+Likewise, give tokens as variables or files.`;
 
 export function serveCommand(): Command {
-  return addRedisOptions(new Command('serve'), 'share counters through this Redis; without it they are kept in memory')
+  const command = addRedisOptions(
+    new Command('serve'),
+    'share counters through this Redis; without it they are kept in memory',
+  )
     .summary('run the service')
     .description('Run the service that Envoy asks about each request. Edits to the policy apply without a restart.')
     .addOption(option('--policy <file>', 'the policy to enforce').makeOptionMandatory())
     .addOption(option('--grpc <address>', 'HOST:PORT or unix:PATH for Envoy to call').default('127.0.0.1:8081'))
-    .addOption(option('--http <address>', 'HOST:PORT or unix:PATH for /healthz and /readyz').default('127.0.0.1:8080'))
+    .addOption(
+      option('--http <address>', 'HOST:PORT or unix:PATH for the API and the probes').default('127.0.0.1:8080'),
+    )
     .addOption(option('--currency <code>', 'the currency that Stripe payments must be in').default(DEFAULT_CURRENCY))
     .addOption(option('--ephemeral', 'allow a wallet on the memory store, which forgets balances on exit'))
     .addOption(
@@ -47,14 +54,17 @@ export function serveCommand(): Command {
     )
     .addHelpText('after', EXAMPLES)
     .action(serve);
+  for (const secret of secretOptions()) command.addOption(secret);
+  return command;
 }
 
 async function serve({ policy, drain, logLevel, logFormat, ...rest }: ServeFlags): Promise<void> {
+  const secrets = await readSecrets(rest);
   const log = createLogger({ level: logLevel, format: logFormat });
   // Loaded here, so that the other commands start without gRPC, fastify and Redis.
   const [{ startService }, grpc] = await Promise.all([import('../service.ts'), import('@grpc/grpc-js')]);
   grpc.setLogger({ error: (...parts: unknown[]) => log.debug(parts.join(' ')) });
-  const service = await startService({ ...rest, policyFile: policy, drainMs: drain, log });
+  const service = await startService({ ...rest, policyFile: policy, drainMs: drain, secrets, log });
   process.on('unhandledRejection', (err) => log.error({ err }, 'an error was not handled'));
   stopOnSignal(service, log);
 }

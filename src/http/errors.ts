@@ -1,6 +1,7 @@
 import type { FastifyError, FastifyInstance } from 'fastify';
 import { hasZodFastifySchemaValidationErrors } from 'fastify-type-provider-zod';
 import { z } from 'zod';
+import { AccountError } from '../accounts/account-error.ts';
 import type { Logger } from '../log.ts';
 
 const STATUS = {
@@ -51,6 +52,7 @@ export function answerErrors(app: FastifyInstance, log: Logger): void {
 
 function explain(error: FastifyError): ApiError | undefined {
   if (error instanceof ApiError) return error;
+  if (error instanceof AccountError) return new ApiError(error.code, error.message, error.field);
   const [issue] = hasZodFastifySchemaValidationErrors(error) ? error.validation : [];
   if (issue) {
     const [unknownKey] = (issue.params.keys as string[] | undefined) ?? [];
@@ -60,5 +62,6 @@ function explain(error: FastifyError): ApiError | undefined {
   }
   const { statusCode = 500 } = error;
   if (statusCode >= 500) return undefined;
+  if (statusCode === 415) return new ApiError('invalid_request', 'Send JSON, with "Content-Type: application/json".');
   return new ApiError(statusCode === 413 ? 'request_too_large' : 'invalid_request', error.message);
 }

@@ -7,13 +7,17 @@ import {
 } from 'fastify-type-provider-zod';
 import { VERSION } from '../version.ts';
 import { requireToken } from './access.ts';
+import { accountRoutes } from './accounts.ts';
 import type { Api, ApiContext, Routes } from './api.ts';
 import { creditRoutes } from './credits.ts';
 import { answerErrors, ErrorReply } from './errors.ts';
+import { keyRoutes } from './keys.ts';
+import { ownerTokenRoutes } from './owner-tokens.ts';
 import { stripeRoutes } from './stripe.ts';
+import { usageRoutes } from './usage.ts';
 
 /** Under `/v1`, behind a token. */
-const GUARDED: readonly Routes[] = [creditRoutes];
+const GUARDED: readonly Routes[] = [accountRoutes, keyRoutes, usageRoutes, ownerTokenRoutes, creditRoutes];
 
 /** The JSON API, and its description at `/openapi.json`. */
 export async function addApi(app: Api, context: ApiContext): Promise<void> {

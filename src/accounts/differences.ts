@@ -1,0 +1,40 @@
+import type { AccountRecord, StoredLimits } from './record.ts';
+
+export type Differences = Record<string, { readonly from: unknown; readonly to: unknown } | string>;
+
+/** What changed, by path, fit for a log: of a key's hash it says only that it was set. */
+export function differencesOf(before: AccountRecord, after: AccountRecord): Differences {
+  const [old, next] = [flatten(before), flatten(after)];
+  const differences: Differences = {};
+  for (const path of new Set([...old.keys(), ...next.keys()])) {
+    const [from = null, to = null] = [old.get(path), next.get(path)];
+    if (JSON.stringify(from) !== JSON.stringify(to)) differences[path] = { from, to };
+  }
+  const hashes = new Map(before.keys?.map(({ id, sha256 }) => [id, sha256]));
+  for (const { id, sha256 } of after.keys ?? []) {
+    if (sha256 && sha256 !== hashes.get(id)) differences[`keys.${id}.secret`] = 'set';
+  }
+  return differences;
+}
+
+function flatten({ tier, timezone, burstUntil, plan, limits, keys }: AccountRecord): Map<string, unknown> {
+  const values = new Map<string, unknown>([
+    ['tier', tier],
+    ['timezone', timezone],
+    ['burstUntil', isoTime(burstUntil)],
+    ['plan', plan && { ...plan, renewsAt: isoTime(plan.renewsAt) }],
+  ]);
+  const addLimits = (prefix: string, stored: StoredLimits = {}): void => {
+    for (const [name, value] of Object.entries(stored)) values.set(`${prefix}limits.${name}`, value);
+  };
+  addLimits('', limits);
+  for (const key of keys ?? []) {
+    values.set(`keys.${key.id}`, key.revoked ? 'revoked' : 'active');
+    addLimits(`keys.${key.id}.`, key.limits);
+  }
+  return values;
+}
+
+export function isoTime(ms: number | undefined): string | null {
+  return ms === undefined ? null : new Date(ms).toISOString();
+}

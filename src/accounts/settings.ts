@@ -1,0 +1,86 @@
+import { readTimezone } from '../policy/readers.ts';
+import type { Policy, Tier } from '../policy/types.ts';
+import { show, suggestName } from '../policy/wording.ts';
+import { AccountError, noSuchAccount, readField } from './account-error.ts';
+import { type Books, type Change, changeAccount, readProfile } from './change.ts';
+import { editLimits, type LimitEdits } from './limit-edits.ts';
+import { type Plan, planTier } from './record.ts';
+import { checkOwnerEdit, refuseToOwner } from './self-service.ts';
+
+/** An absent field stays as it is, and `null` clears it. */
+export interface Settings {
+  readonly tier?: string | null | undefined;
+  readonly timezone?: string | null | undefined;
+  readonly limits?: LimitEdits | undefined;
+  readonly burstUntil?: number | null | undefined;
+}
+
+export function patchAccount(books: Books, id: string, settings: Settings, byOwner = false): Promise<Change> {
+  const { limits, ...operators } = settings;
+  const { tier, timezone, burstUntil } = operators;
+  return changeAccount(books, id, (profile) => {
+    if (byOwner) refuseToOwner(operators);
+    if (byOwner && !profile.registered) throw noSuchAccount(id);
+    if (typeof tier === 'string') tierNamed(profile.policy, tier);
+    if (typeof timezone === 'string') readField('timezone', () => readTimezone(timezone));
+    const old = profile.record;
+    const record = {
+      ...old,
+      tier: patched(old.tier, tier),
+      timezone: patched(old.timezone, timezone),
+      limits: editLimits(profile, 'account', old.limits, limits),
+      burstUntil: patched(old.burstUntil, burstUntil),
+    };
+    if (byOwner) checkOwnerEdit(profile, { limits, record }, books.store.now());
+    return record;
+  });
+}
+
+/** A higher tier applies now, and a lower one at `renewsAt`, which defaults to the plan's coming renewal. */
+export function setPlan(books: Books, id: string, wanted: Omit<Plan, 'next'>): Promise<Change> {
+  return changeAccount(books, id, ({ policy, record }) => {
+    const now = books.store.now();
+    const tier = tierNamed(policy, wanted.tier);
+    const current = policy.tiersByName.get(planTier(record.plan, now) ?? '');
+    const coming = record.plan?.renewsAt;
+    const renewsAt = wanted.renewsAt ?? (coming !== undefined && coming > now ? coming : undefined);
+    if (!current || tier.rank >= current.rank) return { ...record, plan: { tier: tier.name, renewsAt } };
+    if (renewsAt === undefined) {
+      const problem = 'A downgrade waits for the renewal, and none is known. Give its time; a past one applies now.';
+      throw new AccountError('invalid_request', problem, 'renewsAt');
+    }
+    return { ...record, plan: { tier: current.name, renewsAt, next: tier.name } };
+  });
+}
+
+export function endPlan(books: Books, id: string): Promise<Change> {
+  return changeAccount(books, id, ({ registered, record }) => {
+    if (!registered) throw noSuchAccount(id);
+    return { ...record, plan: undefined };
+  });
+}
+
+/** Removes the account's settings, keys and money. */
+export async function deleteAccount(books: Books, id: string): Promise<Change> {
+  const before = await readProfile(books, id);
+  if (!before.registered) throw noSuchAccount(id);
+  // It would live on, with its revoked keys working again and a second signup grant.
+  if (before.policy.accounts.has(id)) {
+    throw new AccountError('conflict', 'The policy declares this account. Remove it there first.');
+  }
+  // The record goes last: a repeat after a failure needs it to find the keys.
+  await Promise.all([...before.keysByHash.keys()].map((hash) => books.store.swapRecord('keys', hash, id, undefined)));
+  await books.store.deleteAccount(id);
+  return { before, after: {} };
+}
+
+function tierNamed({ tiersByName }: Policy, name: string): Tier {
+  const tier = tiersByName.get(name);
+  if (tier) return tier;
+  const problem = `The policy has no tier ${show(name)}. ${suggestName(name, tiersByName.keys())}`;
+  throw new AccountError('invalid_request', problem, 'tier');
+}
+
+function patched<Value>(old: Value | undefined, given: Value | null | undefined): Value | undefined {
+  return given === undefined ? old : (given ?? undefined);
+}
