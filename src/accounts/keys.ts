@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { AccountError, noSuchAccount, noSuchKey } from './account-error.ts';
 import { type Books, type Change, changeAccount, readProfile } from './change.ts';
-import { editLimits, type LimitEdits } from './limit-edits.ts';
+import { editLimits, type LimitEdits, ownerSetAfter } from './limit-edits.ts';
 import type { Profile } from './profile.ts';
 import type { AccountRecord, StoredKey } from './record.ts';
 import { checkOwnerEdit, refuseToOwner } from './self-service.ts';
@@ -60,6 +60,7 @@ export async function putKey(books: Books, ref: KeyRef, settings: KeySettings, b
       id,
       sha256: generates(profile) ? hashOfKey(fresh) : (given ?? old?.sha256),
       limits: editLimits(profile, 'key', old?.limits, limits),
+      ownerSet: ownerSetAfter(old?.ownerSet, profile.keys.get(id)?.limits, limits, byOwner),
       createdAt: isNew ? books.store.now() : old?.createdAt,
     });
     if (byOwner) checkOwnerEdit(profile, { keyId: id, limits, record }, books.store.now());

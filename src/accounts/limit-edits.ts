@@ -1,4 +1,4 @@
-import type { Limit, LimitValue } from '../policy/types.ts';
+import type { Limit, LimitValue, LimitValues } from '../policy/types.ts';
 import { formatMoney, parseLimitValue } from '../policy/values.ts';
 import { show, suggestName } from '../policy/wording.ts';
 import { AccountError, readField } from './account-error.ts';
@@ -14,6 +14,24 @@ export type WrittenValue = number | string | { readonly sustained: number; reado
 export function writtenValue(limit: Limit, value: LimitValue): WrittenValue {
   if (value === Infinity) return 'unlimited';
   return limit.count === 'spend' && typeof value === 'number' ? formatMoney(value) : value;
+}
+
+/**
+ * The names that are the owner's once `edits` are made to the values `had`. A value that the operator gave stays the
+ * operator's when the owner adjusts it, since it may be an exception to a block.
+ */
+export function ownerSetAfter(
+  ownerSet: readonly string[] | undefined,
+  had: LimitValues | undefined,
+  edits: LimitEdits | undefined,
+  byOwner: boolean,
+): string[] | undefined {
+  const names = new Set(edits === null ? [] : ownerSet);
+  for (const [name, raw] of Object.entries(edits ?? {})) {
+    if (!byOwner || raw === null) names.delete(name);
+    else if (!had?.has(name)) names.add(name);
+  }
+  return names.size > 0 ? [...names] : undefined;
 }
 
 export function editLimits(

@@ -7,6 +7,7 @@ export interface Key {
   readonly id: string;
   readonly sha256: string | undefined;
   readonly limits: LimitValues;
+  readonly ownerSet?: readonly string[] | undefined;
 }
 
 /** An account under one policy: what the policy declares, overlaid with what is stored. */
@@ -71,10 +72,10 @@ type Overlay = (holder: 'key' | 'account', declared: LimitValues | undefined, st
 function keysOf(declared: DeclaredAccount | undefined, record: AccountRecord, overlay: Overlay): Profile['keys'] {
   if (!record.keys) return declared?.keys ?? NONE;
   const keys = new Map<string, Key>(declared?.keys);
-  for (const { id, sha256, limits, revoked } of record.keys) {
+  for (const { id, sha256, limits, ownerSet, revoked } of record.keys) {
     const base = keys.get(id);
     if (revoked) keys.delete(id);
-    else keys.set(id, { id, sha256: sha256 ?? base?.sha256, limits: overlay('key', base?.limits, limits) });
+    else keys.set(id, { id, sha256: sha256 ?? base?.sha256, limits: overlay('key', base?.limits, limits), ownerSet });
   }
   return keys;
 }

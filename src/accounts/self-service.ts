@@ -46,7 +46,7 @@ export function checkOwnerEdit(before: Profile, { keyId, limits, record }: Owner
     const clears = limits === null || limits?.[name] === null;
     if (clears && !Object.hasOwn(holder?.limits ?? {}, name)) continue;
     const value = valueInForce(limit, keyIn(after), after, now);
-    // A 0 is always the operator's, so the owner could never undo its own.
+    // A 0 is always the operator's: the owner could not undo its own.
     if (value === 0) throw refuse('Only the operator blocks with 0. Use a small value.');
     const { max } = limit.selfService;
     if (peakOf(value) <= max) continue;

@@ -3,7 +3,7 @@ import type { Policy, Tier } from '../policy/types.ts';
 import { show, suggestName } from '../policy/wording.ts';
 import { AccountError, noSuchAccount, readField } from './account-error.ts';
 import { type Books, type Change, changeAccount, readProfile } from './change.ts';
-import { editLimits, type LimitEdits } from './limit-edits.ts';
+import { editLimits, type LimitEdits, ownerSetAfter } from './limit-edits.ts';
 import { type Plan, planTier } from './record.ts';
 import { checkOwnerEdit, refuseToOwner } from './self-service.ts';
 
@@ -29,6 +29,7 @@ export function patchAccount(books: Books, id: string, settings: Settings, byOwn
       tier: patched(old.tier, tier),
       timezone: patched(old.timezone, timezone),
       limits: editLimits(profile, 'account', old.limits, limits),
+      ownerSet: ownerSetAfter(old.ownerSet, profile.limits, limits, byOwner),
       burstUntil: patched(old.burstUntil, burstUntil),
     };
     if (byOwner) checkOwnerEdit(profile, { limits, record }, books.store.now());

@@ -35,11 +35,29 @@ export interface Setting {
 }
 
 export function settingOf(limit: Limit, key: Key | undefined, profile: Profile, tier: Tier): Setting {
+  const holders = { key, profile, tier };
+  const { name, replaces } = limit;
+  if (!key?.ownerSet?.includes(name) && !profile.record.ownerSet?.includes(name)) return firstSetting(limit, holders);
+  // What the owner added must not outlive a block, whether of this limit or of one that it would switch off.
+  const operators = firstSetting(limit, holders, true);
+  const isBlocked = (other: Limit | undefined): boolean => !!other && firstSetting(other, holders, true).value === 0;
+  const unblocks = operators.value === Infinity && replaces.some((each) => isBlocked(profile.policy.limits.get(each)));
+  return operators.value === 0 || unblocks ? operators : firstSetting(limit, holders);
+}
+
+interface Holders {
+  readonly key: Key | undefined;
+  readonly profile: Profile;
+  readonly tier: Tier;
+}
+
+function firstSetting(limit: Limit, { key, profile, tier }: Holders, skipOwners = false): Setting {
   const { name } = limit;
   let value = key?.limits.get(name);
-  if (value !== undefined) return { value, source: 'key' };
+  if (value !== undefined && !(skipOwners && key?.ownerSet?.includes(name))) return { value, source: 'key' };
   value = profile.limits.get(name);
-  if (value !== undefined) return { value, source: 'account' };
+  if (value !== undefined && !(skipOwners && profile.record.ownerSet?.includes(name)))
+    return { value, source: 'account' };
   value = tier.limits.get(name);
   return value === undefined ? { value: limit.default ?? 0, source: 'default' } : { value, source: 'tier' };
 }

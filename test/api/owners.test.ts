@@ -77,6 +77,23 @@ test("a key's own value cannot get round the account's block", async () => {
   expect((await owner('GET', path)).body.keys[0].limits['key-rpm'].ownerMaySet).toBe(false);
 });
 
+test('what an owner added gives way to a later block, and what the operator gave does not', async () => {
+  const path = await open('early', { tier: 'pro' });
+  const owner = await ownerOf(path);
+  const values = async () => {
+    const { limits } = (await owner('GET', path)).body;
+    return [limits.images.value, limits['own-images'].value];
+  };
+  await owner('PATCH', path, { limits: { images: 7, 'own-images': 8 } });
+  await owner('PUT', `${path}/keys/main`, { limits: { 'key-rpm': 400 } });
+  expect([await values(), await seen('sk-early', 'x-key-rpm')]).toEqual([[7, 8], ['400']]);
+  await api('PATCH', path, { tier: null, limits: { 'key-rpm': 0 } });
+  expect([await values(), await seen('sk-early')]).toEqual([[0, 'unlimited'], [403]]);
+  await api('PATCH', path, { limits: { images: 5 } });
+  await owner('PATCH', path, { limits: { images: 3 } });
+  expect(await values()).toEqual([3, 8]);
+});
+
 test('an owner creates neither a key nor an account, and its token expires', async () => {
   const path = await open('brief');
   const owner = await ownerOf(path, { expiresIn: '5m' });
