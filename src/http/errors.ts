@@ -1,4 +1,4 @@
-import type { FastifyError, FastifyInstance } from 'fastify';
+import type { FastifyError, FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { hasZodFastifySchemaValidationErrors } from 'fastify-type-provider-zod';
 import { z } from 'zod';
 import { AccountError } from '../accounts/account-error.ts';
@@ -64,4 +64,11 @@ function explain(error: FastifyError): ApiError | undefined {
   if (statusCode >= 500) return undefined;
   if (statusCode === 415) return new ApiError('invalid_request', 'Send JSON, with "Content-Type: application/json".');
   return new ApiError(statusCode === 413 ? 'request_too_large' : 'invalid_request', error.message);
+}
+
+/** The router refuses these before any handler runs. */
+export function answerBadUrl(_error: FastifyError, _request: FastifyRequest, reply: FastifyReply): void {
+  reply
+    .code(400)
+    .send({ error: { code: 'invalid_request', message: 'The path is too long, or badly percent-encoded.' } });
 }

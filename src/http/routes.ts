@@ -37,6 +37,7 @@ export async function addApi(app: Api, context: ApiContext): Promise<void> {
 
   const guarded = async (scope: Api): Promise<void> => {
     requireToken(scope, context);
+    allowEmptyJson(scope);
     scope.addHook('onRoute', (route) => {
       const response = { default: ErrorReply, ...(route.schema?.response as object) };
       route.schema = { ...route.schema, security: [{ token: [] }], response };
@@ -45,4 +46,13 @@ export async function addApi(app: Api, context: ApiContext): Promise<void> {
   };
   await app.register(guarded, { prefix: '/v1' });
   await app.register(async (scope: Api) => stripeRoutes(scope, context));
+}
+
+/** Many clients declare JSON on every call, even a DELETE without a body. */
+function allowEmptyJson(scope: Api): void {
+  const parse = scope.getDefaultJsonParser('error', 'error');
+  scope.addContentTypeParser<string>('application/json', { parseAs: 'string' }, (request, body, done) => {
+    if (body === '') done(null, undefined);
+    else parse(request, body, done);
+  });
 }

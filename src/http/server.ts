@@ -2,6 +2,7 @@ import { type FastifyInstance, fastify } from 'fastify';
 import { freeStaleSocket, type ListenAddress } from '../listen-address.ts';
 import { within } from '../within.ts';
 import type { ApiContext } from './api.ts';
+import { answerBadUrl } from './errors.ts';
 import { addApi } from './routes.ts';
 
 /** Under the one second that a Kubernetes probe waits by default. */
@@ -25,6 +26,7 @@ export async function startHttpServer(options: HttpServerOptions): Promise<HttpS
     forceCloseConnections: true,
     requestTimeout: 30_000,
     bodyLimit: MAX_BODY_BYTES,
+    frameworkErrors: answerBadUrl,
     // The routes' own schemas refuse a long name, and say why.
     routerOptions: { maxParamLength: 4096 },
   });

@@ -1,6 +1,7 @@
 import { Validator } from '@seriousme/openapi-schema-validator';
 import { Redis } from 'ioredis';
 import { expect, onTestFinished, test } from 'vitest';
+import { SECRETS } from '../support/api.ts';
 import { tally } from '../support/readings.ts';
 import { useStack } from './harness.ts';
 
@@ -172,6 +173,22 @@ test.each([
   }
   expect(await world.stored('bad')).toEqual(before);
   expect((await api('GET', '/v1/accounts/never')).status).toBe(404);
+});
+
+test.each([
+  ['DELETE', 'raw/plan', '', 204],
+  ['PUT', 'raw/keys/main', '', 200],
+  ['PATCH', 'raw', '', 400],
+  ['PATCH', 'raw', '{"tier":', 400],
+  ['PATCH', 'raw', '{"limits":{"__proto__":1}}', 400],
+  ['PATCH', '%zz', '{}', 400],
+])('%s %s with the text %j as JSON gets %i', async (method, tail, body, status) => {
+  await open('raw');
+  const headers = { authorization: `Bearer ${SECRETS.adminToken}`, 'content-type': 'application/json' };
+  const url = `http://127.0.0.1:${world.stack.replicas[0].httpPort}/v1/accounts/${tail}`;
+  const response = await fetch(url, { method, headers, body });
+  expect(response.status).toBe(status);
+  if (status === 400) expect((await response.json()).error.code).toBe('invalid_request');
 });
 
 test('/openapi.json is valid, and describes the routes', async () => {
