@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { createWriteStream, rmSync } from 'node:fs';
+import { createWriteStream, rmSync, writeFileSync } from 'node:fs';
 import { type FileHandle, open, realpath, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
@@ -53,16 +53,18 @@ async function replaceFile(file: string, chunks: AsyncIterable<string>): Promise
     rmSync(partial, { force: true });
     process.kill(process.pid, signal);
   };
-  const handle = await open(partial, 'wx', OWNER_ONLY);
   for (const signal of SIGNALS) process.once(signal, abandon);
   try {
-    await writeFile(handle, chunks);
-    await handle.sync();
+    // Created at once, so that no signal is handled while the file is only on its way.
+    writeFileSync(partial, '', { flag: 'wx', mode: OWNER_ONLY });
+    const handle = await open(partial, 'r+');
+    await writeFile(handle, chunks)
+      .then(() => handle.sync())
+      .finally(() => handle.close());
     await rename(partial, file);
   } finally {
-    for (const signal of SIGNALS) process.off(signal, abandon);
-    await handle.close();
     await rm(partial, { force: true });
+    for (const signal of SIGNALS) process.off(signal, abandon);
   }
 }
 

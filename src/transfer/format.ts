@@ -22,7 +22,7 @@ const Id = Text.min(1).max(1024);
 const Sha256 = z.string().regex(/^[0-9a-f]{64}$/, 'Expected a SHA-256 as 64 lowercase hex digits.');
 const Time = z.int('Expected a time in UNIX milliseconds.');
 const Count = z.int().min(0);
-const Limits = z.record(z.string(), z.unknown());
+const LIMIT_HOLDER = { limits: z.record(z.string(), z.unknown()).optional(), ownerSet: z.array(Id).optional() };
 
 const AMOUNT_ADVICE = 'Expected an amount in quotes with at most 6 decimals, such as "12.50".';
 const Amount = z
@@ -40,7 +40,7 @@ const Settings = z.looseObject({
     .string()
     .refine((zone) => IANAZone.create(zone).isValid, 'Expected a time zone, such as Europe/Berlin.')
     .optional(),
-  limits: Limits.optional(),
+  ...LIMIT_HOLDER,
   burstUntil: Time.optional(),
   plan: z.looseObject({ tier: Id, renewsAt: Time.optional(), next: Id.optional() }).optional(),
   keys: z
@@ -48,7 +48,7 @@ const Settings = z.looseObject({
       z.looseObject({
         id: Id,
         sha256: Sha256.optional(),
-        limits: Limits.optional(),
+        ...LIMIT_HOLDER,
         revoked: z.literal(true).optional(),
         createdAt: Time.optional(),
       }),

@@ -3,6 +3,7 @@ import { mkdtemp, readdir, readFile, rm, stat, writeFile } from 'node:fs/promise
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { Child } from '../../src/demo/child.ts';
 import { writeOutput } from '../../src/transfer/files.ts';
 import { startRedis } from '../support/redis.ts';
 import { EXPORT, EXPORT_FILE, itemsOf, useRedis } from './support.ts';
@@ -45,6 +46,18 @@ test('a failed export leaves the old file and nothing else', async () => {
     throw new Error('Connection is closed.');
   }
   await expect(writeOutput(file, failing())).rejects.toThrow('Connection is closed.');
+  expect(await readdir(folder)).toEqual(['backup.jsonl']);
+  expect(await readFile(file, 'utf8')).toBe('old');
+});
+
+test('so does an export that is interrupted', async () => {
+  const { folder, file } = await oldBackup();
+  const script = `import { writeOutput } from './src/transfer/files.ts';
+    import { setInterval } from 'node:timers/promises';
+    await writeOutput(process.argv[1], setInterval(10, 'line'));`;
+  const child = new Child(process.execPath, ['--import=tsx', '--input-type=module', '--eval', script, file]);
+  await child.waitFor(async () => (await readdir(folder)).length === 2);
+  expect(await child.stop('SIGINT')).toBeNull();
   expect(await readdir(folder)).toEqual(['backup.jsonl']);
   expect(await readFile(file, 'utf8')).toBe('old');
 });
