@@ -16,7 +16,12 @@ const printable = (what: string, most: number): TextRule => ({
 export const NAMES = {
   limit: simple('a limit name'),
   total: simple('a name for the total'),
-  endpoint: printable('an endpoint name', 64),
+  // A grant is stored under its endpoints' names, joined by commas.
+  endpoint: {
+    what: 'an endpoint name',
+    pattern: /^[!-+\--~]([ -+\--~]{0,62}[!-+\--~])?$/,
+    advice: 'Use up to 64 printable ASCII characters, with no comma, and no space at either end.',
+  },
   tier: printable('a tier name', 64),
   modality: printable('a modality', 64),
   pool: printable('a pool name', 64),
