@@ -88,6 +88,14 @@ test('a call that repeats its request_id counts once', async () => {
   expect((await readingOf(service, 'acme', 'rpm')).used).toBe(2);
 });
 
+test('a serve: limits endpoint needs a user, and is neither counted nor limited', async () => {
+  const { grpc, service } = await startReplica(`${POLICY}  mine: { match: [GET /limits], serve: limits }\n`);
+  const mine = descriptor({ endpoint: 'mine' });
+  for (let call = 0; call < 4; call++) expect((await grpc.shouldRateLimit([user, mine])).overallCode).toBe(ok);
+  expect((await readingOf(service, 'acme', 'rpm')).used).toBe(0);
+  expect(errorOf(await grpc.shouldRateLimit([mine])).code).toBe('invalid_api_key');
+});
+
 test('a public endpoint needs no user', async () => {
   const { grpc } = await startReplica(POLICY);
   expect((await grpc.shouldRateLimit([descriptor({ endpoint: 'status' })])).overallCode).toBe(ok);

@@ -45,6 +45,8 @@ export function readDescriptors(policy: Policy, request: RateLimitRequest): Desc
   if (!endpoint) return refused('unknown_endpoint', `The policy has no endpoint named ${quoted(named ?? '')}.`);
   if (endpoint.public) return { kind: 'public' };
   if (!account) return refused('invalid_api_key', 'No descriptor names the caller in a "user" or "account" entry.');
+  // This door can only allow or refuse, so the upstream answers it.
+  if (endpoint.serve) return { kind: 'public' };
   // An estimate of 0 still meets the token limits, and earns a lease on which to report the real count.
   const estimate = { input: tokens, inputAtLeast: tokens, outputBound: 0, answers: 1 };
   return {
