@@ -6,6 +6,7 @@ import { show, suggestName } from '../policy/wording.ts';
 import { potOf, SIGNUP_GRANT_ID } from '../store/terms.ts';
 import type { Credit, LedgerEntry } from '../store/types.ts';
 import { STRIPE_ID_PREFIX } from '../stripe/payment.ts';
+import { loadCaller } from './account-calls.ts';
 import type { Api, ApiContext } from './api.ts';
 import { ApiError } from './errors.ts';
 import { AccountParams, Amount, named, PageQuery, pageOf } from './fields.ts';
@@ -49,7 +50,8 @@ const LedgerQuery = PageQuery.extend({
     .optional(),
 });
 
-export function creditRoutes(api: Api, { store, limiter, log, policy }: ApiContext): void {
+export function creditRoutes(api: Api, context: ApiContext): void {
+  const { store, limiter, log, policy } = context;
   const common = { tags: ['credits'], params: AccountParams };
 
   api.post(
@@ -87,6 +89,8 @@ export function creditRoutes(api: Api, { store, limiter, log, policy }: ApiConte
       },
     },
     async ({ params, query }) => {
+      // Refuses an unknown account, and gives a signup grant that is due.
+      await loadCaller(context, params.id);
       const { items, next } = await store.listCredits(params.id, query.after, query.limit);
       return { items: items.map(viewOf), next: next ?? null };
     },

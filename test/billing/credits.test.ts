@@ -79,6 +79,7 @@ test('the ledger comes in pages, oldest first', async () => {
 });
 
 test('an owner reads its own ledger, and nothing more', async () => {
+  await apiOf(shop.stack.replicas[0])('PATCH', '/v1/accounts/own', {});
   const token = signOwnerToken(SECRETS.adminToken, { account: 'own', expiresAt: NOW + 1000 });
   const owner = apiOf(shop.stack.replicas[0], token);
   expect((await owner('POST', '/v1/accounts/own/credits', { id: 'a', kind: 'grant', amount: 1 })).status).toBe(403);
