@@ -76,7 +76,23 @@ test('a declared key can be limited and revoked, and its account cannot be delet
   expect(await seen(body.secret)).toEqual(['pro']);
 });
 
-test('a deleted account leaves no key behind', async () => {
+test('a key revoked before its account is deleted stays refused, and can be registered again', async () => {
+  const path = await open('former', { tier: 'pro' });
+  await api('DELETE', `${path}/keys/main`);
+  await api('DELETE', path);
+  expect(await seen('sk-former')).toEqual([401]);
+  expect((await api('GET', path)).status).toBe(404);
+
+  await api('PUT', `${path}/keys/main`, { secret: 'sk-successor' });
+  expect(await seen('sk-former')).toEqual([401]);
+
+  const heir = await open('heir', { tier: 'scale' });
+  expect((await api('PUT', `${heir}/keys/old`, { secret: 'sk-former' })).status).toBe(201);
+  await api('DELETE', path);
+  expect(await seen('sk-former')).toEqual(['scale']);
+});
+
+test('a deleted account leaves no working key behind', async () => {
   const path = await open('gone', { tier: 'pro' });
   expect(await seen('sk-gone')).toEqual(['pro']);
   expect((await api('DELETE', path)).status).toBe(204);
