@@ -4,6 +4,7 @@ import type { AddressInfo, Socket } from 'node:net';
 import { LOOPBACK } from './ports.ts';
 import { answer, type Behavior, type ProviderRequest, sendError } from './provider/answer.ts';
 import type { RequestBody } from './provider/call.ts';
+import { serveUpgrades, withRealtime } from './provider/realtime.ts';
 
 export type { ProviderUsage } from './provider/format.ts';
 export type { Behavior, ProviderRequest };
@@ -25,7 +26,7 @@ export async function startProvider({ port = 0, record = true }: ProviderOptions
 
 /** A stand-in for OpenAI's, Anthropic's and Gemini's APIs, with a record that is independent of tiergate's. */
 export class Provider {
-  /** Add an `upgrade` listener to serve WebSockets. */
+  /** An `upgrade` listener replaces the stand-in's own WebSocket. */
   readonly server: Server;
   /** In order of arrival. */
   readonly requests: ProviderRequest[] = [];
@@ -47,6 +48,7 @@ export class Provider {
         else sendError(response, 500, String(error));
       });
     });
+    serveUpgrades(this.server);
     this.server.on('connection', (socket) => {
       this.#sockets.add(socket.once('close', () => this.#sockets.delete(socket)));
     });
@@ -111,7 +113,7 @@ export class Provider {
     const held = async (): Promise<void> => {
       if (!response.destroyed) await new Promise<void>((resume) => this.#held.set(request, resume));
     };
-    await answer({ request, response, behavior, held });
+    await answer({ request, response, behavior: withRealtime(incoming, behavior), held });
   }
 
   #track(request: ProviderRequest, response: ServerResponse): void {
