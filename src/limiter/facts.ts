@@ -46,6 +46,8 @@ export interface AdmitRequest {
   readonly alwaysLease?: boolean | undefined;
   /** On a session endpoint: this request is itself the connection. */
   readonly connects?: boolean | undefined;
+  /** On a session endpoint: the token may come back through the proxy that asks, which `heartbeats` describes. */
+  readonly proxyConnects?: boolean | undefined;
 }
 
 /** Tokens as the provider reported them. `input` leaves out the two cache counts. */
