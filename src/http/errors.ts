@@ -10,6 +10,8 @@ const STATUS = {
   forbidden: 403,
   not_found: 404,
   conflict: 409,
+  lease_expired: 410,
+  lease_settled: 410,
   request_too_large: 413,
   unavailable: 503,
 } as const;

@@ -12,12 +12,22 @@ import type { Api, ApiContext, Routes } from './api.ts';
 import { creditRoutes } from './credits.ts';
 import { answerErrors, ErrorReply } from './errors.ts';
 import { keyRoutes } from './keys.ts';
+import { leaseListRoutes } from './lease-list.ts';
+import { leaseRoutes } from './leases.ts';
 import { ownerTokenRoutes } from './owner-tokens.ts';
 import { stripeRoutes } from './stripe.ts';
 import { usageRoutes } from './usage.ts';
 
 /** Under `/v1`, behind a token. */
-const GUARDED: readonly Routes[] = [accountRoutes, keyRoutes, usageRoutes, ownerTokenRoutes, creditRoutes];
+const GUARDED: readonly Routes[] = [
+  accountRoutes,
+  keyRoutes,
+  usageRoutes,
+  leaseRoutes,
+  leaseListRoutes,
+  ownerTokenRoutes,
+  creditRoutes,
+];
 
 /** The JSON API, and its description at `/openapi.json`. */
 export async function addApi(app: Api, context: ApiContext): Promise<void> {

@@ -25,3 +25,8 @@ export function foldName(name: string): string {
   const end = name.indexOf('\0');
   return (end < 0 ? name : name.slice(0, end)).toUpperCase().toLowerCase();
 }
+
+/** Shows a caller's text in a message, cut short. */
+export function quoted(text: string): string {
+  return JSON.stringify(text.length > 64 ? `${text.slice(0, 64)}…` : text);
+}

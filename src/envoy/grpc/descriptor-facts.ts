@@ -1,6 +1,8 @@
 import type { Refusal } from '../../limiter/decision.ts';
 import type { Caller, Work } from '../../limiter/facts.ts';
 import type { Policy } from '../../policy/types.ts';
+import { statedWork } from '../../request/stated-work.ts';
+import { quoted } from '../../request/text.ts';
 import { ENTRY } from '../names.ts';
 import { MAX_REQUEST_ID_LENGTH } from './context.ts';
 import type { Descriptor, RateLimitRequest } from './messages.ts';
@@ -38,28 +40,15 @@ export function readDescriptors(policy: Policy, request: RateLimitRequest): Desc
   const problem = gather(facts, request);
   if (problem) return refused('invalid_request', problem);
 
-  const { account, key, tier, model, modality, pool, tokens = 0 } = facts;
-  const named = facts.endpoint;
-  const isOther = named === undefined || (named === policy.otherEndpoint.name && !policy.denyUnmatched);
-  const endpoint = isOther ? policy.otherEndpoint : policy.endpoints.get(named);
-  if (!endpoint) return refused('unknown_endpoint', `The policy has no endpoint named ${quoted(named ?? '')}.`);
+  const { account, key, tier } = facts;
+  const work = statedWork(policy, facts);
+  if ('code' in work) return { kind: 'refused', refusal: work };
+  const { endpoint } = work;
   if (endpoint.public) return { kind: 'public' };
   if (!account) return refused('invalid_api_key', 'No descriptor names the caller in a "user" or "account" entry.');
   // This door can only allow or refuse, so the upstream answers it.
   if (endpoint.serve) return { kind: 'public' };
-  // An estimate of 0 still meets the token limits, and earns a lease on which to report the real count.
-  const estimate = { input: tokens, inputAtLeast: tokens, outputBound: 0, answers: 1 };
-  return {
-    kind: 'limited',
-    caller: { account, key, tier },
-    work: { endpoint, model, modality, pool, tokens: estimate },
-    id: facts.requestId,
-  };
-}
-
-/** Shows a caller's text in a message, cut short. */
-export function quoted(text: string): string {
-  return JSON.stringify(text.length > 64 ? `${text.slice(0, 64)}…` : text);
+  return { kind: 'limited', caller: { account, key, tier }, work, id: facts.requestId };
 }
 
 /** Fills in `facts`, and returns the first problem. */

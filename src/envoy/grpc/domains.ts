@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { refuseEarly } from '../../limiter/decision.ts';
+import { quoted } from '../../request/text.ts';
 import { responderFor } from '../../responses/responder.ts';
 import { DOMAIN } from '../names.ts';
 import type { Call, DoorContext } from './context.ts';
 import { DescriptorDoor } from './descriptor-door.ts';
-import { quoted } from './descriptor-facts.ts';
 import { descriptorResponse } from './descriptor-response.ts';
 import type { RateLimitRequest, RateLimitResponse } from './messages.ts';
 
