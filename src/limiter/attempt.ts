@@ -70,6 +70,7 @@ export class Attempt {
       wallet,
       lease: needsLease ? this.#leaseTerms() : undefined,
       receipt: repeatable || undefined,
+      asker: needsLease || repeatable ? request.asker : undefined,
       wait: checks.some(({ queue }) => queue) ? wait : undefined,
     };
   }
@@ -104,7 +105,7 @@ export class Attempt {
   #leaseTerms(): LeaseTerms {
     const { who, tier } = this.#view;
     const { subject, tokens, price } = this.#demand;
-    const { heartbeats, connects, work } = this.#request;
+    const { heartbeats, connects, proxyConnects, work } = this.#request;
     const { maxDurationMs, job, session } = work.endpoint;
     return {
       labels: { key: who.keyId, tier: tier.name, endpoint: subject.endpoint, model: subject.model, pool: subject.pool },
@@ -117,7 +118,7 @@ export class Attempt {
       session: session && {
         connectWithinMs: session.connectWithinMs,
         // Silence means nothing on a connection that nobody reports on.
-        reapAfterMs: connects && !heartbeats ? maxDurationMs : session.reapAfterMs,
+        reapAfterMs: (connects || proxyConnects) && !heartbeats ? maxDurationMs : session.reapAfterMs,
         secretHash: this.#secret?.hash,
       },
     };

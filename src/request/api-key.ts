@@ -1,5 +1,5 @@
 import { MAX_API_KEY_LENGTH } from './constants.ts';
-import { type Query, valuesOf } from './query.ts';
+import { type Query, spellingsOf, valuesOf } from './query.ts';
 import { RequestError } from './request-error.ts';
 import type { RequestHeaders, Strip } from './types.ts';
 
@@ -38,7 +38,7 @@ export function readApiKey(headers: RequestHeaders, query: Query, registeredOnly
 export function keyLocations(headers: RequestHeaders, query: Query): Strip {
   const strip: Strip = {
     headers: ['authorization', ...KEY_HEADERS].filter((name) => headers.has(name)),
-    queryParameters: [...new Set(query.filter(({ name }) => name === 'key').map(({ rawName }) => rawName))],
+    queryParameters: spellingsOf(query, 'key'),
     setHeaders: [],
   };
   const protocols = listItems(headers.get(PROTOCOL_HEADER) ?? '');

@@ -27,7 +27,8 @@ export function bodyNeeds(policy: Policy, endpoint: Endpoint): BodyNeeds {
   const counted = greatestOf(limits);
   // The upstream is told the pool, even where no limit looks at it.
   const modelDecidesPool = placements.some(({ pool }) => pool !== endpoint.pool);
-  const wanted = counted === 'nothing' && modelDecidesPool ? 'model' : counted;
+  // A session's connection is compared with the model that it was opened for.
+  const wanted = counted === 'nothing' && (modelDecidesPool || endpoint.session) ? 'model' : counted;
   return { wanted, required: greatestOf(limits.filter((limit) => !limit.shadow)) };
 }
 

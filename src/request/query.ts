@@ -26,6 +26,11 @@ export function valuesOf(query: Query, name: string): string[] {
   return values;
 }
 
+/** Every spelling of a parameter's name in this query. */
+export function spellingsOf(query: Query, name: string): string[] {
+  return [...new Set(query.filter((parameter) => parameter.name === name).map(({ rawName }) => rawName))];
+}
+
 function decode(text: string): string {
   return percentDecode(text.replaceAll('+', ' '));
 }

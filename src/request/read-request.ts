@@ -2,7 +2,8 @@ import type { Endpoint, Policy } from '../policy/types.ts';
 import { keyLocations } from './api-key.ts';
 import { type BodyNeeds, bodyNeeds } from './body-needs.ts';
 import { readCaller } from './identity.ts';
-import { NO_QUERY, parseQuery, type Query, valuesOf } from './query.ts';
+import { onlyModel } from './model.ts';
+import { NO_QUERY, parseQuery, type Query, spellingsOf, valuesOf } from './query.ts';
 import { readWork } from './read-work.ts';
 import { RequestError } from './request-error.ts';
 import { isPreflight, methodOverride, opensWebSocket } from './route/methods.ts';
@@ -49,11 +50,14 @@ function read(policy: Policy, http: HttpRequest): RequestReading {
   const { identity } = policy;
   const strip = identity.kind === 'apiKeys' && identity.stripKey ? keyLocations(http.headers, query) : STRIP_NOTHING;
   const upgrade = opensWebSocket(http);
-  const token = upgrade && endpoint.session !== undefined ? sessionToken(query) : undefined;
-  if (token !== undefined) return { kind: 'session', token, endpoint, strip };
+  const token = upgrade && endpoint.session !== undefined ? sessionToken(http.path, query) : undefined;
+  const models = [...route.models, ...valuesOf(query, 'model')];
+  if (token !== undefined) {
+    const queryParameters = [...strip.queryParameters, ...spellingsOf(query, 'session')];
+    return { kind: 'session', token, endpoint, model: onlyModel(policy, models), strip: { ...strip, queryParameters } };
+  }
 
   const caller = readCaller(identity, http, query);
-  const models = [...route.models, ...valuesOf(query, 'model')];
   const work = readWork(policy, { http, endpoint, path: route.path, models }, needs.get(endpoint) as BodyNeeds);
   return { kind: 'limited', caller, work, upgrade, strip };
 }
@@ -78,8 +82,14 @@ function splitTarget(target: string): { path: string; query: Query } {
 }
 
 /** The limiter, which makes tokens, judges their form and length. */
-function sessionToken(query: Query): string | undefined {
+function sessionToken(target: string, query: Query): string | undefined {
   const [token, another] = new Set(valuesOf(query, 'session'));
   if (another !== undefined) throw new RequestError('The session token is given twice.', 'invalid_session');
+  // Envoy splits a query at "&" alone, so it could not take the token out.
+  if (token !== undefined && target.includes(';', target.indexOf('?'))) {
+    throw new RequestError(
+      'The query of a session URL contains ";". Separate parameters with "&", or write it as %3B.',
+    );
+  }
   return token;
 }

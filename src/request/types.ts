@@ -15,7 +15,7 @@ export interface HttpRequest {
   readonly claims?: Record<string, unknown> | undefined;
 }
 
-/** What `stripKey` must take out of the request. */
+/** What the upstream must not see: a session token, and the key under `stripKey`. */
 export interface Strip {
   readonly headers: string[];
   readonly queryParameters: string[];
@@ -33,4 +33,11 @@ export type RequestReading =
       readonly upgrade: boolean;
       readonly strip: Strip;
     }
-  | { readonly kind: 'session'; readonly token: string; readonly endpoint: Endpoint; readonly strip: Strip };
+  | {
+      readonly kind: 'session';
+      readonly token: string;
+      readonly endpoint: Endpoint;
+      /** Named in the path or the query. */
+      readonly model: string | undefined;
+      readonly strip: Strip;
+    };

@@ -6,14 +6,14 @@ import { readRequest } from '../../request/read-request.ts';
 import { responderFor } from '../../responses/responder.ts';
 import { REQUEST_ID_HEADER } from '../names.ts';
 import { httpRequestOf } from './check-request.ts';
-import { forward, type LimitedReading, pass, replyDirectly } from './check-response.ts';
+import { forward, type LimitedReading, pass, replyDirectly, type SessionReading } from './check-response.ts';
 import { type Call, type DoorContext, hasHeartbeats, MAX_REQUEST_ID_LENGTH } from './context.ts';
+import { writeGrant } from './grant.ts';
 import type { CheckRequest, CheckResponse } from './messages.ts';
 import { limitsResponse } from './serve-limits.ts';
 
 const USABLE_ID = new RegExp(`^[\\w.:-]{1,${MAX_REQUEST_ID_LENGTH}}$`);
 const NOT_HTTP: Refusal = { code: 'invalid_request', message: 'The ext_authz Check describes no HTTP request.' };
-const UNKNOWN_SESSION: Refusal = { code: 'invalid_session', message: 'The session token is not valid.' };
 
 /** One Check, under the policy that was in force when it came. */
 interface Visit {
@@ -59,7 +59,7 @@ export class CheckDoor {
       case 'refused':
         return refuse(visit, reading.refusal);
       case 'session':
-        return refuse(visit, UNKNOWN_SESSION);
+        return this.#connect(visit, reading);
       case 'limited':
         return reading.work.endpoint.serve ? this.#serveLimits(visit, reading) : this.#admit(visit, reading);
     }
@@ -71,28 +71,43 @@ export class CheckDoor {
     return replyDirectly(limitsResponse(policy, work.endpoint, report));
   }
 
-  async #admit(visit: Visit, { caller, work, upgrade, strip }: LimitedReading): Promise<CheckResponse> {
-    const { limiter, grants } = this.#context;
+  async #admit(visit: Visit, reading: LimitedReading): Promise<CheckResponse> {
+    const { caller, work, upgrade } = reading;
     const { call, policy, id, requestId } = visit;
-    const answer = await limiter.admit({
+    const answer = await this.#context.limiter.admit({
       id,
       repeatable: false,
       requestId,
       caller,
       work,
       wait: 'here',
-      heartbeats: hasHeartbeats(call, policy),
+      heartbeats: hasHeartbeats(call, policy, work.endpoint),
       connects: upgrade,
+      proxyConnects: true,
     });
     const decision = answer.outcome === 'waiting' ? await this.#waitInLine(visit, answer) : answer;
-    const responder = responderFor(policy);
     if (decision.outcome === 'queued') throw new Error('the limiter gave a Check a place that is kept by polling');
+    return this.#answer(visit, reading, decision);
+  }
+
+  async #connect(visit: Visit, reading: SessionReading): Promise<CheckResponse> {
+    const { id, requestId } = visit;
+    const { token, endpoint, model } = reading;
+    const decision = await this.#context.limiter.connect({ token, id, requestId, endpoint: endpoint.name, model });
+    return this.#answer(visit, reading, decision);
+  }
+
+  async #answer(visit: Visit, reading: LimitedReading | SessionReading, decision: Decision): Promise<CheckResponse> {
+    const { grants } = this.#context;
+    const { call, policy, id } = visit;
+    const responder = responderFor(policy);
     if (decision.outcome === 'refused') return replyDirectly(responder.refusal(decision));
-    if (decision.lease && (call.cancelled || !grants.keep(id, decision.lease))) {
-      await grants.undo(decision.lease);
+    const grant = decision.lease && writeGrant({ lease: decision.lease, connection: reading.kind === 'session' });
+    if (grant && (call.cancelled || !grants.keep(id, grant))) {
+      await grants.undo(grant);
       return refuse(visit, UNAVAILABLE);
     }
-    return forward(decision, strip, responder);
+    return forward(decision, grant, reading.strip, responder);
   }
 
   async #waitInLine({ call, requestId }: Visit, waiting: Waiting): Promise<Decision> {

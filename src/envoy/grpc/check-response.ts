@@ -1,12 +1,13 @@
 import { status } from '@grpc/grpc-js';
 import type { Admitted } from '../../limiter/decision.ts';
-import type { RequestReading } from '../../request/read-request.ts';
+import type { RequestReading, Strip } from '../../request/read-request.ts';
 import { RETRY_AFTER_HOLE, type Responder } from '../../responses/responder.ts';
 import { answerMetadata, HEADERS_TO_REMOVE, type RefusalTemplate, SESSION_HEADER, UPSTREAM_HEADERS } from '../names.ts';
 import type { CheckResponse, HeaderValueOption } from './messages.ts';
 import { upstreamHeaders } from './upstream-headers.ts';
 
 export type LimitedReading = Extract<RequestReading, { kind: 'limited' }>;
+export type SessionReading = Extract<RequestReading, { kind: 'session' }>;
 
 const OVERWRITE_IF_EXISTS_OR_ADD = 2;
 const OK = { code: status.OK };
@@ -32,7 +33,13 @@ export function replyDirectly(reply: RefusalTemplate): CheckResponse {
   };
 }
 
-export function forward(admitted: Admitted, strip: LimitedReading['strip'], responder: Responder): CheckResponse {
+/** `grant` is the lease as Envoy is to give it back. */
+export function forward(
+  admitted: Admitted,
+  grant: string | undefined,
+  strip: Strip,
+  responder: Responder,
+): CheckResponse {
   const headersToRemove = [...HEADERS_TO_REMOVE, ...strip.headers];
   if (!admitted.lease) headersToRemove.push(lease);
   if (!admitted.pool) headersToRemove.push(pool);
@@ -48,7 +55,7 @@ export function forward(admitted: Admitted, strip: LimitedReading['strip'], resp
       queryParametersToRemove: strip.queryParameters,
     },
     dynamicMetadata: answerMetadata({
-      lease: admitted.lease,
+      lease: grant,
       upstreamRefusal: responder.upstreamRefusal(admitted),
       hole: RETRY_AFTER_HOLE,
       unsetHeaders: responder.unsetHeaders(headers),

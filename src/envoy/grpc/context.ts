@@ -1,7 +1,7 @@
 import type { Metadata } from '@grpc/grpc-js';
 import type { Limiter } from '../../limiter/limiter.ts';
 import type { Logger } from '../../log.ts';
-import type { Policy } from '../../policy/types.ts';
+import type { Endpoint, Policy } from '../../policy/types.ts';
 import { HEARTBEAT_METADATA } from '../names.ts';
 import type { RecentGrants } from './recent-grants.ts';
 
@@ -26,8 +26,8 @@ export interface Call<Request> {
 
 export const MAX_REQUEST_ID_LENGTH = 128;
 
-/** Heartbeats that come no more often than the lease period would let a running request's lease end. */
-export function hasHeartbeats(call: Call<unknown>, policy: Policy): boolean {
+/** Heartbeats that come no more often than the silence that ends a lease would let a running request's lease end. */
+export function hasHeartbeats(call: Call<unknown>, policy: Policy, { session }: Endpoint): boolean {
   const everyMs = Number(call.metadata.get(HEARTBEAT_METADATA)[0]);
-  return everyMs > 0 && everyMs < policy.leasePeriodMs;
+  return everyMs > 0 && everyMs < (session?.reapAfterMs ?? policy.leasePeriodMs);
 }

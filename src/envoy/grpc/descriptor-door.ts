@@ -51,7 +51,7 @@ export class DescriptorDoor {
     const { limiter, grants } = this.#context;
     const id = givenId ?? randomUUID();
     const repeatable = givenId !== undefined;
-    const heartbeats = hasHeartbeats(call, policy);
+    const heartbeats = hasHeartbeats(call, policy, work.endpoint);
     const decision = await limiter.admit({ id, repeatable, caller, work, wait: 'never', heartbeats });
     if (decision.outcome === 'waiting' || decision.outcome === 'queued') {
       throw new Error('the limiter put a request in line that does not wait');

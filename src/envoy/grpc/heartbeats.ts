@@ -1,6 +1,7 @@
 import type { handleClientStreamingCall } from '@grpc/grpc-js';
 import { LEASE_KEY, LEASE_NAMESPACES, UNANSWERED } from '../names.ts';
 import type { DoorContext } from './context.ts';
+import { readGrant } from './grant.ts';
 import type { AccessLogMessage } from './messages.ts';
 
 /** Envoy's periodic access log, in which each entry is a request that is still running. */
@@ -27,7 +28,7 @@ function leasesIn({ httpLogs }: AccessLogMessage): Set<string> {
   for (const { commonProperties } of httpLogs?.logEntry ?? []) {
     for (const namespace of LEASE_NAMESPACES) {
       const lease = commonProperties?.metadata?.filterMetadata?.[namespace]?.fields?.[LEASE_KEY]?.stringValue;
-      if (lease && lease !== UNANSWERED) leases.add(lease);
+      if (lease && lease !== UNANSWERED) leases.add(readGrant(lease).lease);
     }
   }
   return leases;

@@ -2,6 +2,7 @@ import { LRUCache } from 'lru-cache';
 import type { Limiter } from '../../limiter/limiter.ts';
 import type { Logger } from '../../log.ts';
 import type { Bus } from '../../store/types.ts';
+import { readGrant } from './grant.ts';
 
 const TOPIC = 'unanswered';
 /** Longer than Envoy goes on retrying a settle. */
@@ -9,7 +10,7 @@ const REMEMBER_MS = 30_000;
 const MOST_REMEMBERED = 100_000;
 
 export interface RecentGrantsOptions {
-  readonly limiter: Pick<Limiter, 'cancel'>;
+  readonly limiter: Pick<Limiter, 'cancel' | 'settle'>;
   readonly bus: Bus;
   readonly log: Logger;
 }
@@ -42,7 +43,7 @@ export class RecentGrants {
 
   /** Never rejects: a lease that cannot be cancelled ends by itself. */
   async undo(lease: string): Promise<void> {
-    await this.#options.limiter.cancel(lease).catch((err: unknown) => this.#warn(err));
+    await this.#takeBack(lease).catch((err: unknown) => this.#warn(err));
   }
 
   /** Envoy has shown that it got the lease. */
@@ -61,11 +62,18 @@ export class RecentGrants {
     if (lease === undefined) return;
     this.#leases.delete(requestId);
     try {
-      await this.#options.limiter.cancel(lease);
+      await this.#takeBack(lease);
     } catch (error) {
       this.#leases.set(requestId, lease);
       throw error;
     }
+  }
+
+  async #takeBack(text: string): Promise<void> {
+    const { limiter } = this.#options;
+    const { lease, connection } = readGrant(text);
+    // The request that opened the session was served, so that one still counts.
+    await (connection ? limiter.settle(lease, { failed: true }) : limiter.cancel(lease));
   }
 
   #warn(err: unknown): void {

@@ -1,6 +1,7 @@
 import { outcomeFromTap } from '../../usage/outcome.ts';
 import { ENTRY, UNANSWERED } from '../names.ts';
 import { type DoorContext, MAX_REQUEST_ID_LENGTH } from './context.ts';
+import { readGrant } from './grant.ts';
 import type { Descriptor } from './messages.ts';
 
 /** A call that carries a lease ends a request; any other asks to begin one. */
@@ -17,7 +18,10 @@ export async function settle(descriptors: readonly Descriptor[], { limiter, gran
     if (requestId && requestId.length <= MAX_REQUEST_ID_LENGTH) await grants.abandon(requestId);
   } else if (lease) {
     if (requestId) grants.forget(requestId);
-    await limiter.settle(lease, outcomeFromTap(entries));
+    const grant = readGrant(lease);
+    const outcome = outcomeFromTap(entries);
+    // A session ends with its connection, even one that the upstream answered with a plain 2xx.
+    await limiter.settle(grant.lease, grant.connection ? { ...outcome, handOver: false } : outcome);
   }
 }
 
