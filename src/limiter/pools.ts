@@ -6,6 +6,8 @@ const TOPIC = 'pools';
 export class Pools {
   readonly #store: RecordStore & Bus & { now(): number };
   #downUntil: ReadonlyMap<string, number> = new Map();
+  #scansBegun = 0;
+  #scanInForce = 0;
 
   constructor(store: RecordStore & Bus & { now(): number }) {
     this.#store = store;
@@ -23,6 +25,10 @@ export class Pools {
     return until !== undefined && until > this.#store.now() ? until : undefined;
   }
 
+  down(): string[] {
+    return [...this.#downUntil.keys()].filter(this.isDown);
+  }
+
   /** 0 brings the pool back. */
   async markDown(pool: string, forMs: number): Promise<void> {
     const until = forMs > 0 ? String(this.#store.now() + forMs) : undefined;
@@ -33,8 +39,12 @@ export class Pools {
   }
 
   async refresh(): Promise<void> {
+    const scan = ++this.#scansBegun;
     const downUntil = new Map<string, number>();
     for await (const [pool, until] of this.#store.scanRecords('pools')) downUntil.set(pool, Number(until));
+    // Scans overlap, and a slow one must not undo what a later one has learned.
+    if (scan < this.#scanInForce) return;
+    this.#scanInForce = scan;
     this.#downUntil = downUntil;
   }
 }
