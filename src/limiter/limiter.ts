@@ -4,7 +4,7 @@ import { Directory } from '../accounts/directory.ts';
 import type { Logger } from '../log.ts';
 import type { Policy, Subject } from '../policy/types.ts';
 import { wakeTopic } from '../store/terms.ts';
-import type { Charge, LeaseRef, LeaseView, Store, WaitTerms } from '../store/types.ts';
+import type { Charge, LeaseView, Store, WaitTerms } from '../store/types.ts';
 import type { InLine } from './attempt.ts';
 import { type Decision, type Queued, type Refused, refuseEarly, type UsageReport, type Waiting } from './decision.ts';
 import type { AdmitRequest, Caller, Outcome } from './facts.ts';
@@ -14,6 +14,7 @@ import { decodeLease } from './lease-token.ts';
 import { Pools } from './pools.ts';
 import { UNAVAILABLE } from './refusals.ts';
 import { type Connecting, connectSession } from './sessions.ts';
+import { TakeBacks } from './take-backs.ts';
 import { Upkeep } from './upkeep.ts';
 import { WaitingRoom } from './waiting-room.ts';
 
@@ -31,6 +32,7 @@ export interface LimiterEvents {
 
 const ACCOUNT_TOPIC = 'account';
 const COMPLAIN_EVERY_MS = 5_000;
+const TAKE_BACK_FAILED = 'could not take back a grant or a place in line';
 
 /**
  * Admits, renews and settles, knowing nothing of the doors. A lease that cannot be read is an unknown one.
@@ -46,27 +48,29 @@ export class Limiter {
   readonly #upkeep: Upkeep;
   readonly #here = { replica: randomBytes(9).toString('base64url') };
   readonly #complainedAt = new Map<string, number>();
+  #calls = 0;
 
   constructor(options: LimiterOptions) {
     const { store, policy } = options;
     this.#options = options;
     this.directory = new Directory(options);
     this.pools = new Pools(store);
-    this.waiters = new WaitingRoom({ now: () => store.now(), cancel: (lease) => this.#takeBack(lease) });
+    const takeBacks = new TakeBacks(store, (err) => this.#complain(err, TAKE_BACK_FAILED));
+    this.waiters = new WaitingRoom({ now: () => store.now(), cancel: (claim) => takeBacks.add(claim) });
     this.#judge = new Judge({
       store,
       policy,
       directory: this.directory,
       pools: this.pools,
-      inDoubt: ({ call }) => {
-        // A caller that chose the id may be asking again already, and needs what it was given.
-        if (call.lease && !call.receipt && !call.peek) void this.#takeBack(call);
+      inDoubt: ({ call: { account, id, asker, peek } }) => {
+        if (asker !== undefined && !peek) void takeBacks.add({ account, id, asker });
       },
     });
     this.#upkeep = new Upkeep({
       store,
       policy,
       pools: this.pools,
+      takeBacks,
       sweep: () => this.sweep(),
       complain: (err) => this.#complain(err, 'could not end the leases that are due'),
     });
@@ -97,12 +101,14 @@ export class Limiter {
     await this.#options.store.publish(ACCOUNT_TOPIC, account).catch(() => {});
   }
 
-  async admit(request: AdmitRequest): Promise<Decision | Queued | Waiting> {
-    const answer = await this.#decide(request);
+  async admit(given: AdmitRequest): Promise<Decision | Queued | Waiting> {
+    const asker = `${this.#here.replica}.${this.#calls++}`;
+    const request = { ...given, asker };
+    const answer = await this.#decide(request, this.#waitTerms(request));
     if (answer.outcome !== 'queued') return this.#announce(answer, undefined);
     if (request.wait === 'polling') return answer;
-    return this.waiters.enter({ account: answer.account, id: request.id }, answer, async () => {
-      const again = await this.#decide(fromLine(request));
+    return this.waiters.enter({ account: answer.account, id: request.id, asker }, answer, async () => {
+      const again = await this.#decide(fromLine(request), { ...this.#here, again: true });
       return again.outcome === 'queued' ? again : this.#announce(again, again.now - answer.now);
     });
   }
@@ -113,9 +119,9 @@ export class Limiter {
     if (view?.state !== 'waiting' || view.request === undefined) return view;
     const request = unpackRequest(this.#options.policy(), view.request);
     const answer = request
-      ? await this.#judge.decide(fromLine(request), this.#waitTerms(request))
+      ? await this.#judge.decide({ ...fromLine(request), asker: undefined }, this.#waitTerms(request))
       : refuseEarly(view.id, { code: 'unknown_endpoint', message: 'The policy no longer has this endpoint.' });
-    if (answer.outcome === 'refused') await this.#takeBack(view);
+    if (answer.outcome === 'refused') await this.cancel(lease).catch((err) => this.#complain(err, TAKE_BACK_FAILED));
     return answer.outcome === 'queued' ? answer : this.#announce(answer, answer.now - view.since);
   }
 
@@ -162,9 +168,9 @@ export class Limiter {
     return this.#judge.usage(caller, requestId, about);
   }
 
-  async #decide(request: AdmitRequest): Promise<Decision | InLine> {
+  async #decide(request: AdmitRequest, wait: WaitTerms | undefined): Promise<Decision | InLine> {
     try {
-      return await this.#judge.decide(request, this.#waitTerms(request));
+      return await this.#judge.decide(request, wait);
     } catch (err) {
       return this.#unavailable(request.requestId ?? request.id, err);
     }
@@ -196,12 +202,6 @@ export class Limiter {
   #unavailable(requestId: string, err: unknown): Refused {
     this.#complain(err, 'the store gave no decision, so requests are refused');
     return refuseEarly(requestId, UNAVAILABLE, this.#options.store.now());
-  }
-
-  async #takeBack({ account, id }: LeaseRef): Promise<void> {
-    await this.#options.store
-      .cancel({ account, id })
-      .catch((err: unknown) => this.#complain(err, 'could not take back a grant or a place in line; it will expire'));
   }
 
   /** A fault that every request meets must not flood the log. */

@@ -1,10 +1,12 @@
 import type { Policy } from '../policy/types.ts';
 import type { Store } from '../store/types.ts';
 import type { Pools } from './pools.ts';
+import type { TakeBacks } from './take-backs.ts';
 
 export interface UpkeepOptions {
   readonly store: Pick<Store, 'ping'>;
   readonly pools: Pools;
+  readonly takeBacks: TakeBacks;
   policy(): Policy;
   sweep(): Promise<unknown>;
   complain(error: unknown): void;
@@ -12,7 +14,7 @@ export interface UpkeepOptions {
 
 const EVERY_MS = 500;
 
-/** What a replica does without being asked: ending leases that are due, and learning which pools are down. */
+/** What a replica does without being asked: ending due leases, retrying take-backs, and learning which pools are down. */
 export class Upkeep {
   readonly #options: UpkeepOptions;
   #timer: NodeJS.Timeout | undefined;
@@ -33,12 +35,13 @@ export class Upkeep {
   }
 
   async #round(): Promise<void> {
-    const { store, pools, sweep, complain } = this.#options;
+    const { store, pools, takeBacks, sweep, complain } = this.#options;
     const { models, leasePeriodMs } = this.#options.policy();
     try {
       if (models.some(({ fallbackPool }) => fallbackPool)) await pools.refresh();
       // Heartbeats were lost while the store or the service was away, so running requests get time to send another.
       await (performance.now() - this.#troubleAt < leasePeriodMs / 2 ? store.ping() : sweep());
+      await takeBacks.retry();
     } catch (error) {
       this.#troubleAt = performance.now();
       if (!this.#stopped) complain(error);

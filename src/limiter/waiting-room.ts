@@ -1,21 +1,21 @@
 import { LRUCache } from 'lru-cache';
 import { leaseName } from '../store/terms.ts';
-import type { LeaseRef } from '../store/types.ts';
 import type { InLine } from './attempt.ts';
 import { type Decision, refuseEarly, type Waiting } from './decision.ts';
 import { UNAVAILABLE } from './refusals.ts';
+import type { Claim } from './take-backs.ts';
 
 export interface WaitingRoomOptions {
   now(): number;
   /** Takes back a place or a grant. Never rejects. */
-  cancel(lease: LeaseRef): Promise<void>;
+  cancel(claim: Claim): Promise<void>;
 }
 
 /** Runs the whole decision again. Never rejects. */
 export type Retry = () => Promise<Decision | InLine>;
 
 interface Waiter {
-  readonly ref: LeaseRef;
+  readonly ref: Claim;
   readonly name: string;
   readonly retry: Retry;
   readonly resolve: (decision: Decision) => void;
@@ -57,7 +57,7 @@ export class WaitingRoom {
     return this.#everyone().map(({ place }) => place);
   }
 
-  enter(ref: LeaseRef, place: InLine, retry: Retry): Waiting {
+  enter(ref: Claim, place: InLine, retry: Retry): Waiting {
     let resolve: Waiter['resolve'] = () => {};
     const turn = new Promise<Decision>((fulfil) => {
       resolve = fulfil;
@@ -163,8 +163,7 @@ export class WaitingRoom {
     waiter.resolve(answer ?? refuseEarly(place.requestId, UNAVAILABLE, this.#options.now()));
     // A refusal that the store did not make, such as of a revoked key, has left the place standing.
     const gone = quitting === 'leave' || answer?.outcome === 'refused';
-    // Envoy may have sent the request again, to this very replica, before its first call was seen to end.
-    if (gone && !this.#waiters.has(waiter.name)) await this.#options.cancel(waiter.ref);
+    if (gone) await this.#options.cancel(waiter.ref);
   }
 }
 

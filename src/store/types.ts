@@ -61,8 +61,11 @@ export interface SessionGrant {
 }
 
 export type WaitTerms =
-  /** A replica holds the connection, and keeps all its places in a line by retrying any one of them. */
-  | { readonly replica: string }
+  /**
+   * A replica holds the connection, and keeps all its places in a line by retrying any one of them.
+   * A new call takes over its id's place; one that asks `again` does not take it back.
+   */
+  | { readonly replica: string; readonly again?: boolean | undefined }
   /** The caller must come back within `pollWithinMs`; `request` is kept for whichever replica it reaches. */
   | { readonly pollWithinMs: number; readonly request: string };
 
@@ -83,6 +86,8 @@ export interface AdmitCall {
   /** Without `lease`: keep a receipt, so that the id can be repeated or cancelled. */
   readonly receipt?: boolean | undefined;
   readonly wait?: WaitTerms | undefined;
+  /** Tells this call from others with the same id, so that it can cancel what is its own and no more. */
+  readonly asker?: string | undefined;
 }
 
 export interface Gauge {
@@ -177,8 +182,11 @@ export interface LeaseStore {
   renew(lease: LeaseRef, fromProxy?: boolean): Promise<LeaseView | undefined>;
   /** Undefined when nothing changed: the lease is unknown, settled or only waiting (which ends its wait). */
   settle(lease: LeaseRef, outcome: Outcome): Promise<Charge | undefined>;
-  /** Takes back an admission that nobody used, its request count too, or gives up a place in line. */
-  cancel(lease: LeaseRef): Promise<void>;
+  /**
+   * Takes back an admission that nobody used, its request count too, or gives up a place in line.
+   * With `asker`, does nothing if another call has been given the admission too, or has taken over the place.
+   */
+  cancel(lease: LeaseRef, asker?: string): Promise<void>;
   /** Connects to a session, once. The same `connection` may repeat the call. */
   connect(lease: LeaseRef, secretHash: string, connection: string): Promise<Connection>;
   inspect(lease: LeaseRef): Promise<LeaseView | undefined>;

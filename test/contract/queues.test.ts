@@ -90,6 +90,42 @@ describeStores('a line', () => {
     expect(await queued(t)).toBe(0);
   });
 
+  it('counts the whole line in the wait after a timeout', async ({ t }) => {
+    await lineUp(t, 'a', 'b', 'c');
+    t.advance(MINUTE);
+    expect((await ask(t, 'a')).obstacles).toMatchObject([{ kind: 'queue_timeout', turn: 3 }]);
+  });
+
+  it('wakes its first waiter when a later one finds a slot free', async ({ t }) => {
+    await lineUp(t, 'a', 'b');
+    const woken = [];
+    await t.store.subscribe(wakeTopic('one'), (name) => woken.push(name));
+    expect(await statusOf(t, 'b', { checks: [{ ...LINE, limit: 2 }] })).toBe('waiting');
+    await expect.poll(() => woken).toEqual([leaseName(ref('a'))]);
+  });
+
+  it('leaves a place, and then its grant, to the call that took it over', async ({ t }) => {
+    const [old, resent] = ['one', 'two'].map((replica) => (again) => ({ asker: replica, wait: { replica, again } }));
+    await lineUp(t);
+    await ask(t, 'a', old());
+    await ask(t, 'a', resent());
+    await ask(t, 'a', old(true));
+    await t.store.cancel(ref('a'), 'one');
+    expect(await t.state('a')).toBe('waiting');
+    await t.settle('holder');
+    await ask(t, 'a', resent(true));
+    await t.store.cancel(ref('a'), 'one');
+    expect(await t.state('a')).toBe('running');
+    await t.store.cancel(ref('a'), 'two');
+    expect(await t.state('a')).toBeUndefined();
+  });
+
+  it('lets neither of two calls that were given one grant cancel it', async ({ t }) => {
+    for (const asker of ['first', 'second']) await ask(t, 'a', { asker });
+    for (const asker of ['first', 'second']) await t.store.cancel(ref('a'), asker);
+    expect(await t.state('a')).toBe('running');
+  });
+
   it("keeps all of a live replica's places, and drops a dead one's", async ({ t }) => {
     await lineUp(t);
     await ask(t, 'orphan', { wait: { replica: 'dead' } });

@@ -1,7 +1,7 @@
 import { leaseName, RULES } from '../terms.ts';
 import type { AdmitCall, AdmitResult, Check, Obstacle } from '../types.ts';
 import { burstKey, gaugeOf, type Measure, measureSlots, measureWindow } from './measure.ts';
-import { dropWaiter, standInLine } from './queue.ts';
+import { dropWaiter, soleAsker, standInLine } from './queue.ts';
 import { Ranking } from './ranking.ts';
 import type { Lease, State, Take } from './state.ts';
 
@@ -29,6 +29,7 @@ function repeat(lease: Lease, call: AdmitCall): Verdict {
   const secret = call.lease?.session?.secretHash;
   const { secrets } = lease;
   if (secret && secrets && secrets.length < RULES.secretsPerSession && !secrets.includes(secret)) secrets.push(secret);
+  if (lease.asker !== call.asker) lease.asker = undefined;
   const open = lease.state === 'running' || lease.state === 'detached';
   return { status: 'admitted', obstacles: [], repeated: open ? 'open' : 'over' };
 }
@@ -56,7 +57,7 @@ function decide(state: State, call: AdmitCall, measures: Measure[], waiter: Leas
   if (waitFor && (stillInLine || !(blocked || shortfall))) return { ...wait(state, call, waitFor, waiter), resumed };
   if (waiter) dropWaiter(state, waiter);
   if (blocked || shortfall) return { status: 'refused', obstacles, shortfall, resumed };
-  grant(state, call, measures);
+  grant(state, call, measures, soleAsker(call, waiter));
   return { status: 'admitted', obstacles, resumed };
 }
 
@@ -66,17 +67,21 @@ function wait(state: State, call: AdmitCall, measure: Measure, earlier: Lease | 
   const obstacle = measure.obstacle as Extract<Obstacle, { turn: number }>;
   if (earlier && state.now >= earlier.deadline) {
     dropWaiter(state, earlier);
-    return { status: 'refused', obstacles: [{ ...obstacle, kind: 'queue_timeout' }] };
+    // A retry would stand behind the whole line.
+    const behindAll = measureSlots(state, call, obstacle.check, undefined).obstacle as typeof obstacle;
+    return { status: 'refused', obstacles: [{ ...behindAll, kind: 'queue_timeout' }] };
   }
   if (!call.wait || (!earlier && ahead >= queue.depth)) {
     return { status: 'refused', obstacles: [{ ...obstacle, kind: 'queue_full' }] };
   }
+  // A slot is free, so the first in line has missed its wake-up.
+  if (earlier && (state.holders.get(key)?.size ?? 0) < (measure.check.limit ?? 0)) state.stirred.add(key);
   const { since } = standInLine(state, { call, name: leaseName(call), wait: call.wait, key, queue, earlier });
   const { check, turn, heldSince } = obstacle;
   return { status: 'waiting', obstacles: [], place: { check, position: ahead + 1, since, turn, heldSince } };
 }
 
-function grant(state: State, call: AdmitCall, measures: Measure[]): void {
+function grant(state: State, call: AdmitCall, measures: Measure[], asker: string | undefined): void {
   const { now } = state;
   const { lease: terms } = call;
   const name = leaseName(call);
@@ -118,6 +123,7 @@ function grant(state: State, call: AdmitCall, measures: Measure[]): void {
     due: now,
     deadline: now,
     receipt,
+    asker,
     takes,
   };
   if (!terms) {

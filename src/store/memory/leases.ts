@@ -89,7 +89,8 @@ export function expire(state: State, lease: Lease): Charge | undefined {
   );
 }
 
-export function cancel(state: State, lease: Lease): void {
+export function cancel(state: State, lease: Lease, asker: string | undefined): void {
+  if (asker !== undefined && asker !== lease.asker) return;
   if (lease.state === 'waiting') dropWaiter(state, lease);
   if (!lease.takes || lease.handedOver) return;
   freeSlots(state, lease);

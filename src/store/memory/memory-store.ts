@@ -49,8 +49,8 @@ export class MemoryStore implements Store {
     return this.withLease(ref, (lease) => settle(this.state, lease, outcome));
   }
 
-  async cancel(ref: LeaseRef): Promise<void> {
-    this.withLease(ref, (lease) => cancel(this.state, lease));
+  async cancel(ref: LeaseRef, asker?: string): Promise<void> {
+    this.withLease(ref, (lease) => cancel(this.state, lease, asker));
   }
 
   async connect(ref: LeaseRef, secretHash: string, connection: string): Promise<Connection> {

@@ -31,6 +31,12 @@ export function liveLine(state: State, key: string, caller: string | undefined):
   return state.lines.get(key);
 }
 
+/** The one call that may cancel a waiter's place or grant after this one; none, if two rely on it. */
+export function soleAsker({ wait, asker }: AdmitCall, waiter: Lease | undefined): string | undefined {
+  const takesOver = wait !== undefined && 'replica' in wait && !wait.again;
+  return !waiter || takesOver || waiter.asker === asker ? asker : undefined;
+}
+
 interface Arrival {
   readonly call: AdmitCall;
   readonly name: string;
@@ -51,6 +57,7 @@ export function standInLine(state: State, { call, name, wait, key, queue, earlie
   const deadline = earlier?.deadline ?? state.now + queue.maxWaitMs;
   const here = 'replica' in wait;
   if (here) line.replicas.set(wait.replica, state.now + RULES.replicaSilenceMs);
+  if (here && wait.again && earlier?.place?.line === key && earlier.asker !== call.asker) return earlier;
   const waiter: Lease = {
     account: call.account,
     id: call.id,
@@ -60,6 +67,7 @@ export function standInLine(state: State, { call, name, wait, key, queue, earlie
     since: earlier?.since ?? state.now,
     due: here ? deadline + RULES.replicaSilenceMs : state.now + wait.pollWithinMs,
     deadline,
+    asker: soleAsker(call, earlier),
     place: here ? { line: key, ticket, replica: wait.replica } : { line: key, ticket, request: wait.request },
   };
   state.open.set(name, waiter);

@@ -30,6 +30,8 @@ export interface Lease {
   deadline: number;
   forgetAt?: number;
   receipt?: boolean | undefined;
+  /** The one call that relies on it. */
+  asker?: string | undefined;
   takes?: Take[] | undefined;
   slots?: string[] | undefined;
   money?: { readonly endpoint: string; readonly life: number; held: Shares; charged: Shares } | undefined;

@@ -77,8 +77,8 @@ class RedisStore implements store.Store {
     return charge && withAccountName(charge);
   }
 
-  async cancel({ account, id }: store.LeaseRef): Promise<void> {
-    await this.ask('cancel', account, { id });
+  async cancel({ account, id }: store.LeaseRef, asker?: string): Promise<void> {
+    await this.ask('cancel', account, { id, asker });
   }
 
   async connect({ account, id }: store.LeaseRef, secretHash: string, connection: string): Promise<store.Connection> {

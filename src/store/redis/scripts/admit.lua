@@ -42,12 +42,13 @@ local function takeCounters(op, lease)
   end
 end
 
-local function grant(op, pots)
+local function grant(op, pots, asker)
   local terms = op.lease
   if not (terms or op.receipt) then return takeCounters(op) end
   local lease = {
     home = op.home, name = leaseName(op), account = op.account, id = op.id, state = terms and 'running' or 'settled',
     terms = terms, since = now, due = now, deadline = now, receipt = op.receipt, takes = {}, slots = {},
+    asker = asker,
   }
   takeCounters(op, lease)
   if not terms then
@@ -73,10 +74,15 @@ local function wait(op, check, earlier)
   local obstacle = check.obstacle
   if earlier and now >= earlier.deadline then
     dropWaiter(earlier)
+    -- A retry would stand behind the whole line.
+    measureSlots(op, check, obstacle.check)
+    obstacle = check.obstacle
     obstacle.kind = 'queue_timeout'
   elseif not earlier and check.ahead >= check.queue.depth then
     obstacle.kind = 'queue_full'
   else
+    -- A slot is free, so the first in line has missed its wake-up.
+    if earlier and check.used < check.limit then stir(op, check.counter) end
     local place = { check = obstacle.check, position = check.ahead + 1, turn = obstacle.turn }
     place.heldSince, place.since = obstacle.heldSince, standInLine(op, check, earlier).since
     return { status = 'waiting', place = place }
@@ -104,7 +110,7 @@ local function decide(op, waiter)
   if waitFor and (waitFor.counter == ownLine or not blocked) then return wait(op, waitFor, waiter) end
   if waiter then dropWaiter(waiter) end
   if blocked then return { status = 'refused', obstacles = obstacles, shortfall = shortfall } end
-  grant(op, pots)
+  grant(op, pots, soleAsker(op, waiter))
   return { status = 'admitted', obstacles = obstacles }
 end
 
@@ -112,6 +118,10 @@ local function repeatAdmission(op, lease)
   local secret = op.lease and op.lease.session and op.lease.session.secretHash
   if secret and lease.secrets and #lease.secrets < RULES.secretsPerSession and not hasSecret(lease, secret) then
     table.insert(lease.secrets, secret)
+    saveLease(lease)
+  end
+  if lease.asker and lease.asker ~= op.asker then
+    lease.asker = nil
     saveLease(lease)
   end
   return { status = 'admitted', repeated = isOpen(lease) and 'open' or 'over' }

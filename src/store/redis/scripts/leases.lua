@@ -114,8 +114,9 @@ end
 
 function operations.cancel(op)
   local lease = loadLease(op.home, leaseName(op))
-  if lease and lease.state == 'waiting' then return dropWaiter(lease) end
-  if not (lease and lease.takes) or lease.handedOver then return nil end
+  if not lease or (op.asker and op.asker ~= lease.asker) then return nil end
+  if lease.state == 'waiting' then return dropWaiter(lease) end
+  if not lease.takes or lease.handedOver then return nil end
   freeSlots(lease)
   if lease.terms then charge(lease, freeBill()) end
   for _, taken in ipairs(lease.takes) do undo(lease, taken) end

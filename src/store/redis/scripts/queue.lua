@@ -64,6 +64,12 @@ local function waitersAhead(op, counter, waiter)
   return redis.call('ZRANK', line, waiter.name) or redis.call('ZCOUNT', line, '-inf', '(' .. integer(place.ticket))
 end
 
+-- The one call that may cancel a waiter's place or grant after this operation; none, if two rely on it.
+local function soleAsker(op, waiter)
+  local takesOver = op.wait and op.wait.replica and not op.wait.again
+  if not waiter or takesOver or waiter.asker == op.asker then return op.asker end
+end
+
 -- A waiter that changes lines keeps its ticket, and so its place among those who came before and after it.
 local function standInLine(op, check, earlier)
   local line, name, replica = lineKey(op, check.counter), leaseName(op), op.wait.replica
@@ -80,10 +86,14 @@ local function standInLine(op, check, earlier)
     keep(replicasKey(op, check.counter))
   end
 
+  local asker = soleAsker(op, earlier)
+  if op.wait.again and earlier and earlier.place.line == check.counter and earlier.asker ~= op.asker then
+    return earlier
+  end
   local deadline = earlier and earlier.deadline or now + check.queue.maxWaitMs
   local waiter = {
     home = op.home, name = name, account = op.account, id = op.id, state = 'waiting', terms = op.lease,
-    since = earlier and earlier.since or now, deadline = deadline,
+    since = earlier and earlier.since or now, deadline = deadline, asker = asker,
     due = replica and deadline + RULES.replicaSilenceMs or now + op.wait.pollWithinMs,
     place = { line = check.counter, ticket = ticket, replica = replica, request = op.wait.request },
   }
