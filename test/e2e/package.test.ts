@@ -12,6 +12,15 @@ const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const INSTALL_TIMEOUT_MS = 600_000;
 const NPM_FLAGS = ['--prefer-offline', '--no-audit', '--no-fund'];
 
+const TYPED_USE = `
+import { type Lease, LeaseClient, RefusalError } from 'tiergate';
+const client = new LeaseClient({ url: 'http://127.0.0.1:8080', token: 'token' });
+export const account: string = await client.run({ account: 'acme' }, async (lease: Lease) => lease.account);
+export const wait = (error: unknown): number | undefined => (error instanceof RefusalError ? error.retryAfter : 0);
+// @ts-expect-error A request names its caller.
+await client.run({ endpoint: 'llm' }, () => 1);
+`;
+
 let scratch: string;
 let clone: string;
 
@@ -67,6 +76,19 @@ describe.each([
 
   test('`tiergate demo` gives its tour', async () => {
     expectTour(await run(tiergate, ['demo', ...(await demoArguments())], project));
+  });
+
+  test('the client loads without the server or its dependencies, and has types', async () => {
+    const bare = join(scratch, `only the client of ${name}`);
+    for (const part of ['package.json', 'dist/index.js', 'dist/index.d.ts', 'dist/client']) {
+      const path = join('node_modules/tiergate', part);
+      await cp(join(project, path), join(bare, path), { recursive: true });
+    }
+    const names = await run('node', ['-e', "import('tiergate').then((all) => console.log(...Object.keys(all)))"], bare);
+    expect(names.trim()).toBe('LeaseClient LeaseLostError RefusalError TiergateError');
+    await writeFile(join(bare, 'use.mts'), TYPED_USE);
+    const flags = ['--noEmit', '--strict', '--module', 'nodenext', '--target', 'es2022'];
+    expect(await run(join(ROOT, 'node_modules/.bin/tsc'), [...flags, 'use.mts'], bare)).toBe('');
   });
 
   test('`tiergate serve` gets ready on Redis, and stops on SIGTERM', async ({ onTestFinished }) => {
