@@ -1,8 +1,10 @@
+import { randomBytes } from 'node:crypto';
 import { relative } from 'node:path';
 import { envoyBootstrap } from '../envoy/bootstrap.ts';
 import { createLogger } from '../log.ts';
 import { loadPolicy } from '../policy/load.ts';
 import { startService } from '../service.ts';
+import { demoBackend } from './backend.ts';
 import { enrollCallers, planCallers } from './callers.ts';
 import { runEnvoy } from './envoy-process.ts';
 import { findEnvoy } from './envoy-program.ts';
@@ -10,7 +12,8 @@ import { ProgramError } from './packages.ts';
 import { choosePort, LOOPBACK, USUAL_PORTS } from './ports.ts';
 import { startProvider } from './provider.ts';
 import { heading, paint, say, sayPairs } from './screen.ts';
-import { runTour, suggestCommands } from './tour.ts';
+import { suggestAdminCalls, suggestCalls } from './suggestions.ts';
+import { runTour, type Tour } from './tour.ts';
 
 export interface DemoOptions {
   readonly policy: string;
@@ -19,9 +22,6 @@ export interface DemoOptions {
   readonly envoyBin?: string;
   readonly once?: boolean;
 }
-
-/** Slow enough to watch a stream arrive. */
-const FRAME_DELAY_MS = 120;
 
 export async function runDemo(options: DemoOptions): Promise<void> {
   const cleanups: (() => Promise<unknown>)[] = [];
@@ -42,17 +42,20 @@ async function show(options: DemoOptions, cleanups: (() => Promise<unknown>)[]):
 
   const provider = await startProvider({ record: false });
   cleanups.push(() => provider.stop());
-  provider.steer({ frameDelayMs: FRAME_DELAY_MS });
 
+  const adminToken = randomBytes(16).toString('hex');
   const service = await startService({
     policyFile: options.policy,
     grpc: `${LOOPBACK}:0`,
     http: `${LOOPBACK}:${await choosePort({ wanted: options.httpPort, usual: USUAL_PORTS.http, flag: '--http-port' })}`,
     ephemeral: true,
+    secrets: { adminToken },
     log: createLogger({ level: 'error', format: 'pretty' }),
   });
   cleanups.push(() => service.close());
   await enrollCallers(service, callers);
+  provider.steer(demoBackend(service, callers[0]));
+  const apiUrl = `http://${LOOPBACK}:${service.httpPort}`;
 
   const bootstrap = envoyBootstrap({
     listen: `${LOOPBACK}:${await choosePort({ wanted: options.port, usual: USUAL_PORTS.envoy, flag: '--port' })}`,
@@ -65,11 +68,12 @@ async function show(options: DemoOptions, cleanups: (() => Promise<unknown>)[]):
   heading('tiergate demo');
   sayPairs([
     [`Envoy ${program.release}`, `${envoy.url}  ${paint('dim', 'asks tiergate about every request')}`],
-    ['tiergate', `http://${LOOPBACK}:${service.httpPort}  ${paint('dim', 'counts in memory')}`],
+    ['tiergate', `${apiUrl}  ${paint('dim', 'counts in memory')}`],
+    ['Admin token', `${adminToken}  ${paint('dim', "opens tiergate's API, for this run only")}`],
     ['Provider', `${provider.url}  ${paint('dim', 'a stand-in for OpenAI, Anthropic and Gemini')}`],
     ['Policy', shortPath(options.policy)],
   ]);
-  const tour = { url: envoy.url, policy, callers };
+  const tour: Tour = { url: envoy.url, policy, callers, forgive: ({ account }) => service.store.resetWindows(account) };
   const caller = await runTour(tour);
   if (options.once) return;
 
@@ -77,8 +81,9 @@ async function show(options: DemoOptions, cleanups: (() => Promise<unknown>)[]):
   const interrupted = new Promise<'interrupted'>((resolve) => {
     for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => resolve('interrupted'));
   });
-  suggestCommands(tour, caller);
-  say('', 'Press Ctrl-C to stop.');
+  suggestCalls(tour, caller);
+  suggestAdminCalls(tour, { url: apiUrl, token: adminToken });
+  say('Press Ctrl-C to stop.');
   if ((await Promise.race([interrupted, envoy.child.exited])) !== 'interrupted') {
     throw new ProgramError(`Envoy stopped unexpectedly.\n${envoy.child.output}`.trim());
   }

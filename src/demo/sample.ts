@@ -1,5 +1,7 @@
+import type { Work } from '../limiter/facts.ts';
 import type { Policy } from '../policy/types.ts';
 import { readRequest } from '../request/read-request.ts';
+import { mediaKindOf } from './provider/media.ts';
 
 /** A request that the demo sends itself, or prints for the user to send. */
 export interface Sample {
@@ -19,6 +21,22 @@ export function modelCall(policy: Policy, headers: Sample['headers']): Sample {
   return { path, headers, body: { model: textModel(policy), messages: [{ role: 'user', content: 'Hello' }] } };
 }
 
+export function streamed(sample: Sample): Sample {
+  return { ...sample, body: { ...sample.body, stream: true, stream_options: { include_usage: true } } };
+}
+
+/** A request for each endpoint whose work is slow at the stand-in. */
+export function mediaCalls(policy: Policy, headers: Sample['headers']): Sample[] {
+  return [...policy.endpoints.values()].flatMap(({ match, modality, defaultModel, job, session }) => {
+    const model = defaultModel ?? `demo-${modality}`;
+    const path = match
+      .filter((pattern) => pattern.startsWith('POST '))
+      .map((pattern) => pattern.slice('POST'.length).trim().replace('{model}', model).replace(/\*+/g, 'generations'))
+      .find((candidate) => job || mediaKindOf('POST', candidate));
+    return path === undefined || session ? [] : [{ path, headers, body: { model, prompt: 'A lighthouse at dawn' } }];
+  });
+}
+
 export function limitsCall(policy: Policy, headers: Sample['headers']): Sample | undefined {
   const [path] = literalPaths(policy, 'GET', 'limits');
   return path === undefined ? undefined : { path, headers };
@@ -32,16 +50,20 @@ function literalPaths(policy: Policy, method: string, serve?: 'limits'): string[
     .map((pattern) => pattern.slice(method.length).trim());
 }
 
-function isPlainEndpoint(policy: Policy, path: string, headers: Sample['headers']): boolean {
+/** What tiergate makes of a POST. Undefined if no limit is asked about it. */
+export function workOf(policy: Policy, { path, headers, body = {} }: Sample): Work | undefined {
   const reading = readRequest(policy, {
     method: 'POST',
     path,
     headers: new Map(Object.entries({ ...headers, 'content-type': 'application/json' })),
-    body: Buffer.from(JSON.stringify({ model: MODEL })),
+    body: Buffer.from(JSON.stringify(body)),
   });
-  if (reading.kind !== 'limited') return false;
-  const { endpoint } = reading.work;
-  return endpoint !== policy.otherEndpoint && !endpoint.job && !endpoint.session;
+  return reading.kind === 'limited' ? reading.work : undefined;
+}
+
+function isPlainEndpoint(policy: Policy, path: string, headers: Sample['headers']): boolean {
+  const endpoint = workOf(policy, { path, headers, body: { model: MODEL } })?.endpoint;
+  return endpoint !== undefined && endpoint !== policy.otherEndpoint && !endpoint.job && !endpoint.session;
 }
 
 /** A policy that counts money refuses a model without a price. */

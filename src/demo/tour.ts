@@ -1,6 +1,10 @@
 import type { Policy } from '../policy/types.ts';
+import { call, sayAnswer } from './answers.ts';
+import { JOB_MS } from './backend.ts';
 import type { DemoCaller } from './callers.ts';
-import { curlLines, limitsCall, modelCall, type Sample, send } from './sample.ts';
+import { crowdOf } from './crowd.ts';
+import { isBlocked, limitsMet } from './limits-met.ts';
+import { mediaCalls, modelCall, type Sample, workOf } from './sample.ts';
 import { heading, paint, say } from './screen.ts';
 
 export interface Tour {
@@ -9,33 +13,42 @@ export interface Tour {
   readonly policy: Policy;
   /** Lowest tier first. */
   readonly callers: readonly [DemoCaller, ...DemoCaller[]];
-}
-
-interface Answer {
-  readonly ok: boolean;
-  readonly status: number;
-  readonly headers: Headers;
-  readonly text: string;
+  /** Empties a caller's windows. */
+  forgive(caller: DemoCaller): Promise<unknown>;
 }
 
 const MOST_REQUESTS = 1000;
 const REQUESTS_SHOWN = 3;
 
-/** Runs one caller into a limit, then shows that the next is unaffected. Returns a caller that can still call. */
-export async function runTour({ url, policy, callers }: Tour): Promise<DemoCaller> {
+/** Shows whichever of rates, blocks and slots the policy has. Returns a caller that can still call. */
+export async function runTour(tour: Tour): Promise<DemoCaller> {
+  const caller = await showRates(tour);
+  await showBlock(tour);
+  await showSlots(tour);
+  return caller;
+}
+
+function introduce({ account, tier }: DemoCaller): string {
+  return `${account}, on the ${tier} tier,`;
+}
+
+/** Runs one caller into a limit, then shows that the next is unaffected. */
+async function showRates({ url, policy, callers, forgive }: Tour): Promise<DemoCaller> {
   let sawBoth = false;
   let last = callers[0];
   for (const caller of callers) {
-    last = caller;
     const sample = modelCall(policy, caller.headers);
-    const who = `${caller.account}, on the ${caller.tier} tier,`;
     if (sawBoth) {
-      heading(`${who} has limits of its own`);
+      heading(`${introduce(caller)} has limits of its own`);
       sayAnswer(1, sample, await call(url, sample));
-      break;
+      return caller;
     }
-    heading(`${who} calls until it is refused`);
+    last = caller;
+    // One request after another never runs out of slots.
+    if (limitsMet(policy, caller, sample).every(({ limit, value }) => limit.count === 'slots' && value > 0)) continue;
+    heading(`${introduce(caller)} calls until it is refused`);
     sawBoth = (await callUntilRefused(url, sample)) > 0;
+    await forgive(caller);
   }
   return last;
 }
@@ -52,39 +65,30 @@ async function callUntilRefused(url: string, sample: Sample): Promise<number> {
   return MOST_REQUESTS;
 }
 
-async function call(url: string, sample: Sample): Promise<Answer> {
-  const response = await send(url, sample);
-  return { ok: response.ok, status: response.status, headers: response.headers, text: await response.text() };
+async function showBlock({ url, policy, callers: [caller] }: Tour): Promise<void> {
+  const blocked = (sample: Sample): boolean => isBlocked(limitsMet(policy, caller, sample));
+  const sample = mediaCalls(policy, caller.headers).find(blocked);
+  // A caller that cannot even chat has shown this refusal already.
+  if (!sample || blocked(modelCall(policy, caller.headers))) return;
+  heading(`${introduce(caller)} asks for what its tier lacks`);
+  sayAnswer(1, sample, await call(url, sample));
 }
 
-function sayAnswer(number: number, sample: Sample, { ok, status, headers, text }: Answer): void {
-  const note = [...headers].find(([name]) => (ok ? /remaining/.test(name) : name === 'retry-after'));
-  const result = paint(ok ? 'green' : 'red', String(status));
-  say(
-    `${String(number).padStart(5)}  POST ${sample.path}  ${result}  ${paint('dim', note?.join(': ') ?? '')}`.trimEnd(),
-  );
-  if (!ok) say(...readable(text).map((line) => `       ${line}`));
-}
-
-function readable(body: string): string[] {
-  try {
-    return JSON.stringify(JSON.parse(body), null, 2).split('\n');
-  } catch {
-    return [body];
+async function showSlots({ url, policy, callers }: Tour): Promise<void> {
+  const crowd = callers.map((caller) => crowdOf(policy, caller)).find(Boolean);
+  if (!crowd) return;
+  const { caller, sample, slots, depth, size } = crowd;
+  const room = `${slots} slot${slots === 1 ? '' : 's'}${depth > 0 ? ` and a line of ${depth}` : ''}`;
+  heading(`${introduce(caller)} has ${room}, and sends ${size} requests at once`);
+  const start = performance.now();
+  let answered = 0;
+  const sendOne = async (): Promise<void> => {
+    const answer = await call(url, sample);
+    const took = `after ${((performance.now() - start) / 1000).toFixed(1)}s`;
+    sayAnswer(++answered, sample, answer, answer.ok ? took : undefined);
+  };
+  await Promise.all(Array.from({ length: size }, sendOne));
+  if (workOf(policy, sample)?.endpoint.job) {
+    say(paint('dim', `       Each job keeps its slot until the backend settles it, here after ${JOB_MS / 1000}s.`));
   }
-}
-
-export function suggestCommands({ url, policy, callers }: Tour, caller: DemoCaller): void {
-  const plain = modelCall(policy, caller.headers);
-  const streamed = { ...plain, body: { ...plain.body, stream: true, stream_options: { include_usage: true } } };
-  const limits = limitsCall(policy, caller.headers);
-  const suggest = (comment: string, sample: Sample, flag: string): void =>
-    say(paint('dim', `  # ${comment}`), ...curlLines(url, sample, flag).map((line) => `  ${paint('cyan', line)}`), '');
-
-  heading('Your turn, in another terminal');
-  suggest('A call, with its rate-limit headers', plain, '-i');
-  suggest('A stream, charged the usage in its last event', streamed, '-N');
-  if (limits) suggest('What has been used, and what is left', limits, '-s');
-  if (policy.identity.kind !== 'apiKeys') return;
-  say(`  Keys: ${callers.map(({ account }) => account).join(', ')}. For an OpenAI SDK, the base URL is ${url}/v1.`);
 }

@@ -72,3 +72,26 @@ test('a busy port that was asked for is an error that names the flag', async () 
 test('a busy usual port gives way to a free one', async () => {
   expect(await choosePort({ usual: await busyPort(), flag: '--port' })).toBe(0);
 });
+
+test.for([
+  ['deposit-ladder', '200 200 200 429 200 403 429 200 200 200 200 200 200 200 200', '2 slots and a line of 6', '1'],
+  ['per-key-tiers', '200 200 200 429 200 202 202 202 429', '3 slots, and sends 4', 'starter'],
+  ['burst-plans', '403 200 200 200 429 200 200 200 200 200 200 200 200 200', '4 slots and a line of 1000', 'no-plan'],
+  ['spend-caps', '200 200 200 429', 'and 97 more passed', 'default'],
+])('it tours %s, and its commands work as printed', async ([name, expected, sight, tierBought]) => {
+  const demo = await startDemo(`--policy=examples/${name}.yaml`);
+  await demo.waitFor(() => demo.output.includes('Ctrl-C'));
+  expect(statuses(demo).sort()).toEqual(expected.split(' ').sort());
+  expect(demo.output).toContain(sight);
+
+  const token = /Admin token +(\w{32})/.exec(demo.output)[1];
+  const commands = demo.output.match(/curl (.*\\\n)*.*/g).filter((command) => !command.endsWith('&'));
+  const replies = [];
+  for (const command of commands) replies.push(await run('sh', ['-c', command]));
+  expect(replies.filter((reply) => reply === '' || reply.includes('"error"'))).toEqual([]);
+  const [credit, account] = replies
+    .filter((_, index) => commands[index].includes(token))
+    .map((text) => JSON.parse(text));
+  expect([credit.kind, credit.amount, account.tier]).toEqual(['purchase', '5.00', tierBought]);
+  expect(await demo.stop('SIGINT')).toBe(0);
+});

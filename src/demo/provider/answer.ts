@@ -2,6 +2,7 @@ import type { IncomingHttpHeaders, OutgoingHttpHeaders, ServerResponse } from 'n
 import { setTimeout as sleep } from 'node:timers/promises';
 import { composeReply, type ReplyOptions, type RequestBody, readCall } from './call.ts';
 import type { ProviderUsage } from './format.ts';
+import { type MediaPace, mediaKindOf } from './media.ts';
 
 /** The stand-in's own record of a request. */
 export interface ProviderRequest {
@@ -26,6 +27,8 @@ export interface ProviderRequest {
 export interface Behavior extends ReplyOptions {
   /** Before the headers. */
   readonly delayMs?: number;
+  /** Added to `delayMs` on image, video and audio routes. */
+  readonly mediaMs?: MediaPace;
   /** Between a stream's frames. */
   readonly frameDelayMs?: number;
   /** Sends nothing until `release()`. */
@@ -49,7 +52,9 @@ export interface Exchange {
 
 export async function answer(exchange: Exchange): Promise<void> {
   const { request, response, behavior } = exchange;
-  if (behavior.delayMs) await sleep(behavior.delayMs, undefined, { ref: false });
+  const media = mediaKindOf(request.method, request.path);
+  const delayMs = (behavior.delayMs ?? 0) + ((media && behavior.mediaMs?.[media]) ?? 0);
+  if (delayMs) await sleep(delayMs, undefined, { ref: false });
   if (behavior.hold) await exchange.held();
   if (response.destroyed) return;
   if (behavior.handler) return void (await behavior.handler(response, request));
