@@ -68,8 +68,8 @@ export function poolRoutes(api: Api, { limiter: { pools }, log, policy }: ApiCon
 }
 
 function parseOutage(raw: unknown): number {
-  const ms = /^0(ms|[smhd])?$/.test(String(raw)) ? 0 : parseDuration(raw);
-  if (ms > LONGEST_OUTAGE_MS) throw new ValueError('Use at most 30d.');
+  const ms = String(raw) === '0' ? 0 : parseDuration(raw);
+  if (ms > LONGEST_OUTAGE_MS) throw new ValueError(`${show(raw)} is too long.`, 'Use at most 30d.');
   return ms;
 }
 
