@@ -96,6 +96,7 @@ export class Attempt {
       // The first admission may hold something that this one, under other limits, would not.
       lease: this.call.lease || result.repeated === 'open' ? encodeLease(this.call) : undefined,
       repeated: result.repeated && true,
+      asker: this.call.asker,
       sessionToken: this.#secret?.token,
       maxDurationMs: this.#request.work.endpoint.maxDurationMs,
       shadowRefusals: [...this.#barriers, ...unbarred.map(({ refusal }) => refusal)],
@@ -107,6 +108,8 @@ export class Attempt {
     const { subject, tokens, price } = this.#demand;
     const { heartbeats, connects, proxyConnects, work } = this.#request;
     const { maxDurationMs, job, session } = work.endpoint;
+    // Silence means nothing on a connection that nobody reports on.
+    const unwatched = (connects || proxyConnects) && !heartbeats;
     return {
       labels: { key: who.keyId, tier: tier.name, endpoint: subject.endpoint, model: subject.model, pool: subject.pool },
       input: tokens?.input ?? 0,
@@ -117,8 +120,8 @@ export class Attempt {
       job: job || undefined,
       session: session && {
         connectWithinMs: session.connectWithinMs,
-        // Silence means nothing on a connection that nobody reports on.
-        reapAfterMs: (connects || proxyConnects) && !heartbeats ? maxDurationMs : session.reapAfterMs,
+        reapAfterMs: unwatched ? maxDurationMs : session.reapAfterMs,
+        backendReapAfterMs: unwatched ? session.reapAfterMs : undefined,
         secretHash: this.#secret?.hash,
       },
     };

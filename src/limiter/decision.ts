@@ -67,6 +67,8 @@ export interface Admitted extends Report {
   readonly lease: string | undefined;
   /** The id had been admitted before, and nothing more was taken. */
   readonly repeated?: true | undefined;
+  /** Tells the call that got this admission from others with its id. */
+  readonly asker?: string | undefined;
   /** The secret that connects to the session that this request opened. */
   readonly sessionToken?: string | undefined;
   readonly maxDurationMs: number;

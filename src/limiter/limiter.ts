@@ -6,7 +6,15 @@ import type { Policy, Subject } from '../policy/types.ts';
 import { wakeTopic } from '../store/terms.ts';
 import type { Charge, LeaseView, Store, WaitTerms } from '../store/types.ts';
 import type { InLine } from './attempt.ts';
-import { type Decision, type Queued, type Refused, refuseEarly, type UsageReport, type Waiting } from './decision.ts';
+import {
+  type Admitted,
+  type Decision,
+  type Queued,
+  type Refused,
+  refuseEarly,
+  type UsageReport,
+  type Waiting,
+} from './decision.ts';
 import type { AdmitRequest, Caller, Outcome } from './facts.ts';
 import { Judge } from './judge.ts';
 import { packRequest, unpackRequest } from './kept-request.ts';
@@ -25,7 +33,7 @@ export interface LimiterOptions {
 }
 
 export interface LimiterEvents {
-  /** Once for each request that the limiter admits or refuses. `waitedMs` is undefined if it stood in no line. */
+  /** Once for each request or connection that is admitted or refused. `waitedMs` is undefined if it stood in no line. */
   decision: [decision: Decision, waitedMs: number | undefined];
   charge: [charge: Charge];
 }
@@ -46,6 +54,7 @@ export class Limiter {
   readonly #options: LimiterOptions;
   readonly #judge: Judge;
   readonly #upkeep: Upkeep;
+  readonly #takeBacks: TakeBacks;
   readonly #here = { replica: randomBytes(9).toString('base64url') };
   readonly #complainedAt = new Map<string, number>();
   #calls = 0;
@@ -56,6 +65,7 @@ export class Limiter {
     this.directory = new Directory(options);
     this.pools = new Pools(store);
     const takeBacks = new TakeBacks(store, (err) => this.#complain(err, TAKE_BACK_FAILED));
+    this.#takeBacks = takeBacks;
     this.waiters = new WaitingRoom({ now: () => store.now(), cancel: (claim) => takeBacks.add(claim) });
     this.#judge = new Judge({
       store,
@@ -128,7 +138,8 @@ export class Limiter {
   async connect(call: Connecting): Promise<Decision> {
     const { store, policy } = this.#options;
     const parts = { store, directory: this.directory, judge: this.#judge, policy: policy() };
-    return connectSession(parts, call).catch((err: unknown) => this.#unavailable(call.requestId, err));
+    const decision = await connectSession(parts, call).catch((err: unknown) => this.#unavailable(call.requestId, err));
+    return this.#announce(decision, undefined);
   }
 
   async inspect(lease: string): Promise<LeaseView | undefined> {
@@ -154,6 +165,12 @@ export class Limiter {
   async cancel(lease: string): Promise<void> {
     const ref = decodeLease(lease);
     if (ref) await this.#options.store.cancel(ref);
+  }
+
+  /** Takes back an admission unless another call with its id has it too. A connection stays. Never rejects. */
+  async withdraw({ lease, asker }: Admitted): Promise<void> {
+    const ref = lease && decodeLease(lease);
+    if (ref && asker !== undefined) await this.#takeBacks.add({ ...ref, asker });
   }
 
   /** Ends every lease that is due. */

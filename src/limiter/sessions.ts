@@ -69,6 +69,7 @@ export async function connectSession({ store, directory, judge, policy }: Parts,
     pool,
     readings: usage.readings.map((reading) => ({ ...reading, applies: false })),
     lease: encodeLease(parsed.lease),
+    repeated: session?.connected || undefined,
     maxDurationMs: Math.max(1, connection.lease.deadline - store.now()),
     shadowRefusals: [],
   };

@@ -56,6 +56,8 @@ export interface LeaseTerms {
 export interface SessionGrant {
   readonly connectWithinMs: number;
   readonly reapAfterMs: number;
+  /** Replaces `reapAfterMs` from the first renewal that is not `fromProxy`. */
+  readonly backendReapAfterMs?: number | undefined;
   /** SHA-256 of the token's secret. Absent: the request is itself the connection. */
   readonly secretHash?: string | undefined;
 }

@@ -130,6 +130,17 @@ describeStores('a session', () => {
     expect(await standing(t)).toEqual({ slots: 0, charged: 200, held: 0 });
   });
 
+  it('that no proxy reports on is reaped only once its backend has', async ({ t }) => {
+    const unwatched = { ...session, reapAfterMs: 10 * MINUTE, backendReapAfterMs: 90 * SECOND, secretHash: 'hash' };
+    await open(t, 1000, { price: { minute: 100 }, session: unwatched });
+    await connect(t);
+    await t.store.renew(ref('a'), true);
+    expect(await t.sweepAfter(3 * MINUTE)).toEqual([]);
+    await t.store.renew(ref('a'));
+    expect(await t.store.renew(ref('a'), true)).toMatchObject({ expiresAt: t.now + 90 * SECOND });
+    expect(await t.sweepAfter(90 * SECOND)).toMatchObject([{ cost: 300, expired: true }]);
+  });
+
   it('is not charged for its silence by a settle that comes after it was reaped', async ({ t }) => {
     await mint(t);
     await t.store.renew(ref('a'));

@@ -1,4 +1,5 @@
-import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { CheckDoor } from '../../src/envoy/grpc/check-door.ts';
 import { idAsHeaderValue } from '../../src/envoy/grpc/upstream-headers.ts';
 import { checkRequest, descriptor, leaseOf } from '../support/grpc.ts';
 import { readingOf } from '../support/readings.ts';
@@ -93,6 +94,31 @@ describe('a request that ended unanswered', () => {
     await expect.poll(() => heard.mock.calls).toEqual([['r2']]);
     expect(codeOf(await granter.grpc.check(from('late', 'r2')))).toBe('limiter_unavailable');
     expect((await readingOf(other.service, 'late', 'slots')).used).toBe(0);
+  });
+
+  test.each([
+    ['is taken back', 'alone', 0],
+    ["stays with Envoy's resend", 'resent', 1],
+  ])('a grant to a cancelled Check %s', async (_, account, used) => {
+    const checks = vi.spyOn(CheckDoor.prototype, 'check');
+    onTestFinished(() => checks.mockRestore());
+    const [first, other] = await startPair();
+    const { limiter } = first.service;
+    const admit = limiter.admit.bind(limiter);
+    vi.spyOn(limiter, 'admit').mockImplementationOnce(async (request) => {
+      const decision = await admit(request);
+      sent.cancel();
+      await vi.waitUntil(() => checks.mock.calls[0][0].cancelled, 10_000);
+      if (account === 'resent') await other.grpc.check(from(account, account));
+      return decision;
+    });
+    const sent = first.grpc.stubs.authorization.Check(from(account, account), () => {});
+    await vi.waitUntil(() => checks.mock.results.length > 0, 10_000);
+    await checks.mock.results[0].value;
+    const slots = async () => (await readingOf(other.service, account, 'slots')).used;
+    expect(await slots()).toBe(used);
+    await other.grpc.shouldRateLimit(unanswered(account));
+    await expect.poll(slots).toBe(0);
   });
 
   test('is an error, which Envoy retries, when the other replicas cannot be told', async () => {

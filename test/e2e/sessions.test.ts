@@ -275,6 +275,23 @@ describe('without heartbeats from Envoy', () => {
     for (const { socket } of connections) socket.close();
     await t.expectBooks(0, 0, 1);
   });
+
+  test('a backend that falls silent loses its session', async () => {
+    const { lease } = await open();
+    expect((await t.backend(lease, 'heartbeat')).body.expiresIn).toBe(90);
+    await t.pass(90_000);
+    await t.expectBooks(0, 0, 0.05);
+  });
+
+  test('each connection is announced, admitted or refused', async () => {
+    const { token } = await open();
+    const heard = [];
+    for (const { limiter } of t.stack.replicas) {
+      limiter.events.on('decision', ({ outcome, refusal }) => heard.push(refusal?.code ?? outcome));
+    }
+    for (const each of [token, token, 'wrong']) await connect(each);
+    expect(heard).toEqual(['admitted', 'session_in_use', 'invalid_session']);
+  });
 });
 
 test('an unregistered key connects with its model, under a policy that does not look at models', async () => {

@@ -98,13 +98,18 @@ export class CheckDoor {
   }
 
   async #answer(visit: Visit, reading: LimitedReading | SessionReading, decision: Decision): Promise<CheckResponse> {
-    const { grants } = this.#context;
+    const { grants, limiter } = this.#context;
     const { call, policy, id } = visit;
     const responder = responderFor(policy);
     if (decision.outcome === 'refused') return replyDirectly(responder.refusal(decision));
     const grant = decision.lease && writeGrant({ lease: decision.lease, connection: reading.kind === 'session' });
-    if (grant && (call.cancelled || !grants.keep(id, grant))) {
+    if (grant && !grants.keep(id, grant)) {
       await grants.undo(grant);
+      return refuse(visit, UNAVAILABLE);
+    }
+    if (grant && call.cancelled) {
+      // Envoy may have resent the call. A grant that the two could share is left to the request's settle.
+      await limiter.withdraw(decision);
       return refuse(visit, UNAVAILABLE);
     }
     return forward(decision, grant, reading.strip, responder);

@@ -19,6 +19,14 @@ function isOpen(lease: Lease): boolean {
 
 export function renew(state: State, lease: Lease, fromProxy: boolean): void {
   const { terms } = lease;
+  if (!fromProxy && terms?.session?.backendReapAfterMs !== undefined) {
+    lease.terms = { ...terms, session: { ...terms.session, reapAfterMs: terms.session.backendReapAfterMs } };
+  }
+  extend(state, lease, fromProxy);
+}
+
+function extend(state: State, lease: Lease, fromProxy: boolean): void {
+  const { terms } = lease;
   if (!terms || !isOpen(lease)) return;
   if (terms.session && lease.connectedAt === undefined) {
     if (fromProxy || state.now >= lease.due) return;
@@ -35,7 +43,7 @@ export function connect(state: State, lease: Lease | undefined, secretHash: stri
   if (!lease || !isOpen(lease) || !lease.secrets?.includes(secretHash)) return { status: 'unknown' };
   if (lease.connectedAt === undefined) {
     if (state.now >= lease.due) return { status: 'unknown' };
-    renew(state, lease, false);
+    extend(state, lease, false);
     lease.connection = connection;
   }
   return lease.connection === connection ? { status: 'connected', lease: viewOf(lease) } : { status: 'in_use' };

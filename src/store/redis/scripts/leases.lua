@@ -75,6 +75,8 @@ end
 function operations.renew(op)
   local lease = loadLease(op.home, leaseName(op))
   if not lease then return nil end
+  local session = lease.terms and lease.terms.session
+  if session and not op.fromProxy then session.reapAfterMs = session.backendReapAfterMs or session.reapAfterMs end
   renew(lease, op.fromProxy)
   return viewOf(lease)
 end
