@@ -2,6 +2,7 @@
 import { mkdir, readFile, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { envoyExamples } from './generate/envoy-examples.ts';
 import { envoyParts } from './generate/envoy-parts.ts';
 
 /** Contents by path from the project's root. */
@@ -16,6 +17,7 @@ const under = (folder: string, files: Files): Files =>
 const GENERATORS: (() => Files | Promise<Files>)[] = [
   // The chart's own files.
   () => under('helm/tiergate/files', envoyParts()),
+  async () => under('deploy', await envoyExamples()),
 ];
 
 const checkOnly = process.argv.includes('--check');
