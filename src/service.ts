@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { type TlsFiles, watchCertificates } from './envoy/grpc/certificates.ts';
 import { startGrpcServer } from './envoy/grpc/server.ts';
 import type { Secrets } from './http/api.ts';
 import { startHttpServer } from './http/server.ts';
@@ -18,6 +19,9 @@ export interface ServiceOptions {
   /** `HOST:PORT` or `unix:PATH`. Port 0 picks a free one. */
   readonly grpc: string;
   readonly http: string;
+  readonly grpcTls?: TlsFiles | undefined;
+  /** How often callers are asked to reconnect. Default 30 s; 0 is never. */
+  readonly grpcMaxConnectionAgeMs?: number | undefined;
   /** A Redis URL. Without it, everything is kept in memory. */
   readonly redis?: string | undefined;
   readonly redisPrefix?: string | undefined;
@@ -93,6 +97,8 @@ async function startParts(
   if (wouldLoseMoney(inForce)) throw new Error(WALLET_NEEDS_REDIS);
   const policy = (): Policy => inForce;
 
+  const certificates = await watchCertificates(options.grpcTls ?? {}, log);
+  stops.push(certificates.close);
   const store = await openStore(options, log);
   stops.push(() => store.close());
   limiter = new Limiter({ store, policy, log });
@@ -109,9 +115,13 @@ async function startParts(
     secrets: options.secrets ?? {},
   }).catch(cannotListen(httpAddress, 'HTTP'));
   stops.push(http.close);
-  const grpc = await startGrpcServer({ ...shared, address: grpcAddress, bus: store }).catch(
-    cannotListen(grpcAddress, 'gRPC'),
-  );
+  const grpc = await startGrpcServer({
+    ...shared,
+    address: grpcAddress,
+    credentials: certificates.credentials,
+    maxConnectionAgeMs: options.grpcMaxConnectionAgeMs,
+    bus: store,
+  }).catch(cannotListen(grpcAddress, 'gRPC'));
   stops.push(grpc.close, async () => {
     drainer.abort();
     if (options.drainMs) await sleep(options.drainMs);

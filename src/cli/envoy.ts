@@ -2,7 +2,7 @@ import { Command, InvalidArgumentError } from 'commander';
 import { stringify } from 'yaml';
 import { AddressError } from '../envoy/addresses.ts';
 import { envoyBootstrap } from '../envoy/bootstrap.ts';
-import { DEFAULT_CA_FILE, tiergateClusters } from '../envoy/clusters.ts';
+import { DEFAULT_CA_FILE, type TiergateTls, tiergateClusters } from '../envoy/clusters.ts';
 import {
   DEFAULT_FACT_HEADERS,
   DEFAULT_FILTER_SETTINGS,
@@ -14,7 +14,7 @@ import { connectionManagerSettings, httpFilters, RESERVED_HEADERS } from '../env
 import { parseDuration, ValueError } from '../policy/values.ts';
 import { option } from './options.ts';
 
-interface EnvoyFlags {
+interface EnvoyFlags extends TiergateTls {
   readonly listen: string;
   readonly upstream?: string;
   readonly upstreamCa: string;
@@ -50,6 +50,10 @@ export function envoyCommand(): Command {
     .addOption(option('--upstream <url>', 'the API to protect: http://, https:// or unix:/PATH'))
     .addOption(option('--upstream-ca <file>', 'authorities trusted for an https upstream').default(DEFAULT_CA_FILE))
     .addOption(option('--tiergate <addresses>', "the replicas' gRPC addresses, with commas").default('127.0.0.1:8081'))
+    .addOption(option('--tiergate-ca <file>', 'call tiergate over TLS, trusting these authorities'))
+    .addOption(option('--tiergate-cert <file>', "Envoy's certificate, for mutual TLS"))
+    .addOption(option('--tiergate-key <file>', 'the key of --tiergate-cert'))
+    .addOption(option('--tiergate-name <name>', "the name in tiergate's certificate (default: its address's host)"))
     .addOption(option('--filters', 'print only the parts to paste into your own configuration'))
     .addOption(option('--door <door>', 'read whole requests, or take facts from headers').choices(DOORS).default(door))
     .addOption(

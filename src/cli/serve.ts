@@ -1,4 +1,5 @@
 import { Command, InvalidArgumentError } from 'commander';
+import { DEFAULT_CONNECTION_AGE_MS } from '../envoy/grpc/connection-age.ts';
 import { createLogger, LOG_FORMATS, LOG_LEVELS, type Logger, type LogOptions, messageOf } from '../log.ts';
 import { parseDuration } from '../policy/values.ts';
 import type { Service } from '../service.ts';
@@ -14,6 +15,10 @@ interface ServeFlags extends RedisFlags, SecretFlags {
   readonly currency: string;
   readonly ephemeral?: boolean;
   readonly drain?: number;
+  readonly grpcTlsCert?: string;
+  readonly grpcTlsKey?: string;
+  readonly grpcTlsClientCa?: string;
+  readonly grpcMaxConnectionAge: number;
   readonly logLevel: LogOptions['level'];
   readonly logFormat: LogOptions['format'];
 }
@@ -38,6 +43,14 @@ export function serveCommand(): Command {
     .addOption(option('--grpc <address>', 'HOST:PORT or unix:PATH for Envoy to call').default('127.0.0.1:8081'))
     .addOption(
       option('--http <address>', 'HOST:PORT or unix:PATH for the API and the probes').default('127.0.0.1:8080'),
+    )
+    .addOption(option('--grpc-tls-cert <file>', 'serve gRPC over TLS with this PEM certificate; reloaded on change'))
+    .addOption(option('--grpc-tls-key <file>', 'the key of --grpc-tls-cert'))
+    .addOption(option('--grpc-tls-client-ca <file>', 'accept only callers with a certificate from these authorities'))
+    .addOption(
+      option('--grpc-max-connection-age <duration>', 'ask Envoy to reconnect this often, or "off"; cuts no call')
+        .argParser(parseConnectionAge)
+        .default(DEFAULT_CONNECTION_AGE_MS, '30s'),
     )
     .addOption(option('--currency <code>', 'the currency that Stripe payments must be in').default(DEFAULT_CURRENCY))
     .addOption(option('--ephemeral', 'allow a wallet on the memory store, which forgets balances on exit'))
@@ -64,7 +77,15 @@ async function serve({ policy, drain, logLevel, logFormat, ...rest }: ServeFlags
   // Loaded here, so that the other commands start without gRPC, fastify and Redis.
   const [{ startService }, grpc] = await Promise.all([import('../service.ts'), import('@grpc/grpc-js')]);
   grpc.setLogger({ error: (...parts: unknown[]) => log.debug(parts.join(' ')) });
-  const service = await startService({ ...rest, policyFile: policy, drainMs: drain, secrets, log });
+  const service = await startService({
+    ...rest,
+    policyFile: policy,
+    drainMs: drain,
+    grpcTls: { cert: rest.grpcTlsCert, key: rest.grpcTlsKey, clientCa: rest.grpcTlsClientCa },
+    grpcMaxConnectionAgeMs: rest.grpcMaxConnectionAge,
+    secrets,
+    log,
+  });
   process.on('unhandledRejection', (err) => log.error({ err }, 'an error was not handled'));
   stopOnSignal(service, log);
 }
@@ -81,6 +102,12 @@ function stopOnSignal(service: Service, log: Logger): void {
     process.exit(0);
   };
   process.on('SIGTERM', stop).on('SIGINT', stop);
+}
+
+function parseConnectionAge(text: string): number {
+  const ms = text === 'off' ? 0 : parseDrain(text);
+  if (ms !== 0 && (ms < 1000 || ms > 86_400_000)) throw new InvalidArgumentError('Give 1s to 24h, or "off".');
+  return ms;
 }
 
 function parseDrain(text: string): number {

@@ -1,11 +1,11 @@
 import { envoyAddress, parseBindAddress, parseUpstream, type Upstream } from './addresses.ts';
-import { tiergateClusters, UPSTREAM_CLUSTER, upstreamCluster } from './clusters.ts';
+import { type TiergateTls, tiergateClusters, UPSTREAM_CLUSTER, upstreamCluster } from './clusters.ts';
 import { type EnvoyConfig, extension } from './config-values.ts';
 import type { FilterOptions } from './filter-settings.ts';
 import { connectionManagerSettings, httpFilters } from './filters.ts';
 
 /** Addresses are `HOST:PORT`, `[IPV6]:PORT` or `unix:/PATH`. */
-export interface BootstrapOptions extends FilterOptions {
+export interface BootstrapOptions extends FilterOptions, TiergateTls {
   readonly listen: string;
   /** An http or https URL without a path, or `unix:/PATH`. */
   readonly upstream: string;

@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import { type Address, AddressError, envoyAddress, needsDns, parseAddress, type Upstream } from './addresses.ts';
 import { type EnvoyConfig, extension } from './config-values.ts';
 import { type FilterOptions, filterSettings } from './filter-settings.ts';
@@ -11,8 +12,24 @@ export const DEFAULT_CA_FILE = '/etc/ssl/certs/ca-certificates.crt';
 /** Envoy's default of 1,024 would be a limit that no policy states. */
 const BREAKER = 1_000_000;
 
+/** Under tiergate's own default: when Envoy retires a connection first, no call can cross tiergate's GOAWAY. */
+const CONNECTION_DURATION = '25s';
+
+/** TLS from Envoy to tiergate, which `tiergateCa` turns on. Files are paths on Envoy's machine. */
+export interface TiergateTls {
+  readonly tiergateCa?: string | undefined;
+  /** Envoy's own certificate and key, for mutual TLS. */
+  readonly tiergateCert?: string | undefined;
+  readonly tiergateKey?: string | undefined;
+  /** The DNS name, IP address or URI that tiergate's certificate must hold. Default: a host of its addresses. */
+  readonly tiergateName?: string | undefined;
+}
+
 /** Two clusters over the same replicas, so that a full line cannot block the settles that would drain it. */
-export function tiergateClusters(replicas: readonly string[], options: FilterOptions = {}): EnvoyConfig[] {
+export function tiergateClusters(
+  replicas: readonly string[],
+  options: FilterOptions & TiergateTls = {},
+): EnvoyConfig[] {
   if (replicas.length === 0) throw new AddressError('At least one tiergate address is needed.');
   const addresses = [...new Set(replicas)].map((text) => parseAddress(text, 'tiergate'));
   if (addresses.some(needsDns) && addresses.some((address) => 'path' in address)) {
@@ -22,7 +39,11 @@ export function tiergateClusters(replicas: readonly string[], options: FilterOpt
   return [...new Set([admitCluster, settleCluster])].map((name) => ({
     ...cluster(name, addresses),
     // A Check may rightly take half an hour, so its timeout cannot be what notices a hung replica.
-    ...protocol({ http2_protocol_options: { connection_keepalive: { interval: '5s', timeout: '10s' } } }),
+    ...protocol(
+      { http2_protocol_options: { connection_keepalive: { interval: '5s', timeout: '10s' } } },
+      { common_http_protocol_options: { max_connection_duration: CONNECTION_DURATION } },
+    ),
+    ...tiergateTransport(addresses, options),
     health_checks: [healthCheck(authority)],
     // Unhealthy replicas are tried only when no other is left.
     common_lb_config: { healthy_panic_threshold: { value: 1 } },
@@ -35,7 +56,7 @@ export function upstreamCluster({ address, tls }: Upstream, caFile: string = DEF
     ...cluster(UPSTREAM_CLUSTER, [address]),
     // A streaming upstream can report its tokens or cost only in a trailer.
     ...protocol({ http_protocol_options: { enable_trailers: true } }),
-    ...(tls && 'host' in address ? { transport_socket: verifiedTls(address, caFile) } : {}),
+    ...(tls && 'host' in address ? { transport_socket: verifiedTls([address.host], caFile) } : {}),
   };
 }
 
@@ -54,11 +75,11 @@ function cluster(name: string, addresses: readonly Address[]): EnvoyConfig {
   };
 }
 
-function protocol(config: EnvoyConfig): EnvoyConfig {
+function protocol(config: EnvoyConfig, common: EnvoyConfig = {}): EnvoyConfig {
   const type = 'upstreams.http.v3.HttpProtocolOptions';
   return {
     typed_extension_protocol_options: {
-      [`envoy.extensions.${type}`]: extension(type, { explicit_http_config: config }),
+      [`envoy.extensions.${type}`]: extension(type, { ...common, explicit_http_config: config }),
     },
   };
 }
@@ -75,19 +96,38 @@ function healthCheck(authority: string): EnvoyConfig {
   };
 }
 
-function verifiedTls(address: Address & { readonly host: string }, caFile: string): EnvoyConfig {
-  const named = needsDns(address);
+function tiergateTransport(addresses: readonly Address[], tls: TiergateTls): EnvoyConfig {
+  const { tiergateCa: ca, tiergateCert: cert, tiergateKey: key, tiergateName: name } = tls;
+  if ([ca, cert, key, name].every((given) => given === undefined)) return {};
+  if (!ca) throw new AddressError('TLS to tiergate needs --tiergate-ca, the authorities that its certificate is from.');
+  if (!cert !== !key) throw new AddressError('Mutual TLS needs both --tiergate-cert and --tiergate-key.');
+  const names = name ? [name] : addresses.flatMap((address) => ('host' in address ? [address.host] : []));
+  if (names.length === 0) throw new AddressError('TLS over a unix socket needs --tiergate-name.');
+  const own = { certificate_chain: { filename: cert }, private_key: { filename: key } };
+  const more = { alpn_protocols: ['h2'], ...(cert ? { tls_certificates: [own] } : {}) };
+  return { transport_socket: verifiedTls([...new Set(names)], ca, more) };
+}
+
+/** The peer's certificate must hold one of the names. */
+function verifiedTls(names: readonly string[], caFile: string, more: EnvoyConfig = {}): EnvoyConfig {
+  const [first = ''] = names;
   return {
     name: 'envoy.transport_sockets.tls',
     typed_config: extension('transport_sockets.tls.v3.UpstreamTlsContext', {
-      ...(named ? { sni: address.host } : {}),
+      ...(names.length === 1 && nameType(first) === 'DNS' ? { sni: first } : {}),
       common_tls_context: {
         tls_params: { tls_maximum_protocol_version: 'TLSv1_3' },
         validation_context: {
           trusted_ca: { filename: caFile },
-          match_typed_subject_alt_names: [{ san_type: named ? 'DNS' : 'IP_ADDRESS', matcher: { exact: address.host } }],
+          match_typed_subject_alt_names: names.map((exact) => ({ san_type: nameType(exact), matcher: { exact } })),
         },
+        ...more,
       },
     }),
   };
+}
+
+function nameType(name: string): string {
+  if (name.includes('://')) return 'URI';
+  return isIP(name) === 0 ? 'DNS' : 'IP_ADDRESS';
 }

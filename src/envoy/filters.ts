@@ -23,6 +23,9 @@ import { tapSource } from './tap-source.ts';
 export const RESERVED_HEADERS = /^x[-_](tiergate[-_]|envoy[-_](upstream[-_]|retr|max[-_]retries|hedge)).*/;
 
 const UNAVAILABLE = { code: 'ServiceUnavailable' };
+const ADMIT_RETRIES = 3;
+/** No client waits for a settle, so it tries until its timeout, and outlasts a lone replica's restart. */
+const SETTLE_RETRIES = 20;
 
 /**
  * The five filters, to go after authentication and before the router. Settle stands before admit, and the lease
@@ -79,9 +82,13 @@ function settle(settings: FilterSettings, namespace: string): EnvoyConfig {
   }));
   // An empty lease drops the descriptor, and with it the call.
   const actions = [{ metadata: fromMetadata(namespace, LEASE_KEY) }, requestIdAction(), ...findings];
-  return rateLimit(settings, grpcService(settings.settleCluster, settings, settings.callTimeoutMs / 3), {
-    rate_limits: [{ apply_on_stream_done: true, actions }],
-  });
+  return rateLimit(
+    settings,
+    grpcService(settings.settleCluster, settings, settings.callTimeoutMs / 3, SETTLE_RETRIES),
+    {
+      rate_limits: [{ apply_on_stream_done: true, actions }],
+    },
+  );
 }
 
 function admitByCheck(settings: FilterSettings): EnvoyConfig {
@@ -146,7 +153,7 @@ function rateLimit(settings: FilterSettings, service: EnvoyConfig, fields: Envoy
 
 function admitService(settings: FilterSettings): EnvoyConfig {
   const tryMs = settings.door === 'check' ? settings.checkTimeoutMs : settings.callTimeoutMs;
-  const service = grpcService(settings.admitCluster, settings, tryMs);
+  const service = grpcService(settings.admitCluster, settings, tryMs, ADMIT_RETRIES);
   if (settings.heartbeatMs === 0) return service;
   return { ...service, initial_metadata: [{ key: HEARTBEAT_METADATA, value: String(settings.heartbeatMs) }] };
 }
@@ -155,12 +162,12 @@ function admitService(settings: FilterSettings): EnvoyConfig {
  * Admits and settles are idempotent by id, so a call that a replica drops or turns away can go to another.
  * Envoy keeps only 64 KiB for that; a larger Check fails instead.
  */
-function grpcService(cluster: string, { authority }: FilterSettings, tryMs: number): EnvoyConfig {
+function grpcService(cluster: string, { authority }: FilterSettings, tryMs: number, retries: number): EnvoyConfig {
   return {
     envoy_grpc: { cluster_name: cluster, authority },
     retry_policy: {
       retry_on: 'unavailable,reset,connect-failure,refused-stream',
-      num_retries: 3,
+      num_retries: retries,
       // Envoy also takes `max_interval` as the timeout of each try.
       retry_back_off: { base_interval: '0.05s', max_interval: duration(Math.max(50, Math.ceil(tryMs))) },
       retry_host_predicate: [

@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { promisify } from 'node:util';
-import { type handleUnaryCall, Server, ServerCredentials, status } from '@grpc/grpc-js';
+import { type handleUnaryCall, Server, type ServerCredentials, status } from '@grpc/grpc-js';
 import type { Limiter } from '../../limiter/limiter.ts';
 import { freeStaleSocket, type ListenAddress } from '../../listen-address.ts';
 import { type Logger, messageOf } from '../../log.ts';
@@ -8,6 +8,7 @@ import type { Policy } from '../../policy/types.ts';
 import type { Bus } from '../../store/types.ts';
 import { within } from '../../within.ts';
 import { CheckDoor } from './check-door.ts';
+import { DEFAULT_CONNECTION_AGE_MS, limitConnectionAge } from './connection-age.ts';
 import type { Call, DoorContext } from './context.ts';
 import { type OtherDomains, routeByDomain } from './domains.ts';
 import { healthService } from './health.ts';
@@ -23,6 +24,9 @@ const FINISH_CALLS_MS = 5000;
 
 export interface GrpcServerOptions {
   readonly address: ListenAddress;
+  readonly credentials: ServerCredentials;
+  /** 0 is no limit. */
+  readonly maxConnectionAgeMs?: number | undefined;
   readonly limiter: Limiter;
   readonly bus: Bus;
   readonly log: Logger;
@@ -41,6 +45,7 @@ export interface GrpcServer {
 
 export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcServer> {
   const { address, limiter, bus, log, draining, policy } = options;
+  const { maxConnectionAgeMs = DEFAULT_CONNECTION_AGE_MS } = options;
   const closer = new AbortController();
   const closing = closer.signal;
   // Every open stream listens to these.
@@ -81,7 +86,8 @@ export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcS
   server.addService(serviceDefinition('health'), healthService(draining, closing));
 
   if ('path' in address) await freeStaleSocket(address.path);
-  const port = await promisify(server.bindAsync.bind(server))(address.text, ServerCredentials.createInsecure());
+  const port = await promisify(server.bindAsync.bind(server))(address.text, options.credentials);
+  limitConnectionAge(server, maxConnectionAgeMs, log);
   return {
     port: 'path' in address ? 0 : port,
     async close(): Promise<void> {

@@ -1,0 +1,45 @@
+import type { Http2Server, ServerHttp2Session } from 'node:http2';
+import type { Server } from '@grpc/grpc-js';
+import type { Logger } from '../../log.ts';
+
+export const DEFAULT_CONNECTION_AGE_MS = 30_000;
+/** Keeps connections that opened together from all renewing together. */
+const JITTER = 0.1;
+
+/**
+ * Asks each caller to take its new calls to a new connection after `ageMs`, and lets its open calls finish.
+ * Call it once the server is bound.
+ *
+ * grpc-js has `grpc.max_connection_age_ms`, but that closes the session, Node cancels pings on a closed session,
+ * and the next keepalive then destroys it with its waiters, whatever the grace.
+ */
+export function limitConnectionAge(server: Server, ageMs: number, log: Logger): void {
+  if (ageMs === 0) return;
+  const { http2Servers } = server as unknown as { http2Servers?: Map<Http2Server, unknown> };
+  if (!http2Servers) log.warn('this release of grpc-js hides its connections, so their age is not limited');
+  for (const listener of http2Servers?.keys() ?? []) {
+    listener.on('session', (session) => retireAfter(session, ageMs * (1 + JITTER * Math.random())));
+  }
+}
+
+function retireAfter(session: ServerHttp2Session, ms: number): void {
+  let calls = 0;
+  let retired = false;
+  const closeIfDone = (): void => {
+    if (retired && calls === 0) session.close();
+  };
+  session.on('stream', (stream) => {
+    calls += 1;
+    stream.once('close', () => {
+      calls -= 1;
+      closeIfDone();
+    });
+  });
+  const timer = setTimeout(() => {
+    if (session.closed || session.destroyed) return;
+    retired = true;
+    session.goaway();
+    closeIfDone();
+  }, ms).unref();
+  session.once('close', () => clearTimeout(timer));
+}
