@@ -12,6 +12,8 @@ import { MemoryStore } from './store/memory/memory-store.ts';
 import { openRedisStore } from './store/redis/redis-store.ts';
 import type { Store } from './store/types.ts';
 import { DEFAULT_CURRENCY, parseCurrency } from './stripe/currency.ts';
+import { Metrics } from './telemetry/metrics.ts';
+import { Reloads } from './telemetry/reloads.ts';
 import { within } from './within.ts';
 
 export interface ServiceOptions {
@@ -32,6 +34,8 @@ export interface ServiceOptions {
   readonly secrets?: Secrets | undefined;
   /** The one that Stripe payments must be in. Default `usd`. */
   readonly currency?: string | undefined;
+  /** Sends traces to this OTLP/HTTP receiver. */
+  readonly otlpEndpoint?: string | undefined;
   readonly clock?: (() => number) | undefined;
   readonly log?: Logger | undefined;
 }
@@ -80,15 +84,19 @@ async function startParts(
 
   let limiter: Limiter | undefined;
   let inForce: Policy;
+  const reloads = new Reloads(options.clock);
   const watcher = await watchPolicy({
     file: options.policyFile,
     log,
+    onError: ({ message }: Error): void => reloads.reject(message),
     onChange(changed: Policy): void {
       if (wouldLoseMoney(changed)) {
         log.error(`${WALLET_NEEDS_REDIS} The last good policy stays in force.`);
+        reloads.reject(WALLET_NEEDS_REDIS);
         return;
       }
       inForce = changed;
+      reloads.apply();
       limiter?.policyChanged();
     },
   });
@@ -103,10 +111,14 @@ async function startParts(
   stops.push(() => store.close());
   limiter = new Limiter({ store, policy, log });
   stops.push(limiter.close.bind(limiter));
+  const metrics = new Metrics({ limiter, store, reloads, policy });
   await limiter.start();
+  const { otlpEndpoint } = options;
+  const traces = otlpEndpoint ? (await import('./telemetry/traces.ts')).startTraces(otlpEndpoint, log) : undefined;
+  if (traces) stops.push(traces.close);
 
   const drainer = new AbortController();
-  const shared = { policy, limiter, log, draining: drainer.signal };
+  const shared = { policy, limiter, log, metrics, reloads, traces, draining: drainer.signal };
   const http = await startHttpServer({
     ...shared,
     address: httpAddress,

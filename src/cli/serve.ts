@@ -19,6 +19,7 @@ interface ServeFlags extends RedisFlags, SecretFlags {
   readonly grpcTlsKey?: string;
   readonly grpcTlsClientCa?: string;
   readonly grpcMaxConnectionAge: number;
+  readonly otlpEndpoint?: string;
   readonly logLevel: LogOptions['level'];
   readonly logFormat: LogOptions['format'];
 }
@@ -59,6 +60,7 @@ export function serveCommand(): Command {
         parseDrain,
       ),
     )
+    .addOption(option('--otlp-endpoint <url>', 'send traces to this OTLP/HTTP receiver, such as http://127.0.0.1:4318'))
     .addOption(option('--log-level <level>', 'the least that is logged').choices(LOG_LEVELS).default('info'))
     .addOption(
       option('--log-format <format>', 'auto is pretty on a terminal and json elsewhere')

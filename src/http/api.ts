@@ -5,6 +5,8 @@ import type { Limiter } from '../limiter/limiter.ts';
 import type { Logger } from '../log.ts';
 import type { Policy } from '../policy/types.ts';
 import type { Store } from '../store/types.ts';
+import type { Metrics } from '../telemetry/metrics.ts';
+import type { Reloads } from '../telemetry/reloads.ts';
 
 export type Api = FastifyInstance<Server, IncomingMessage, ServerResponse, FastifyBaseLogger, ZodTypeProvider>;
 
@@ -20,6 +22,8 @@ export interface ApiContext {
   readonly limiter: Limiter;
   readonly log: Logger;
   readonly secrets: Secrets;
+  readonly metrics: Metrics;
+  readonly reloads: Reloads;
   /** The one that Stripe payments must be in, in lower case. Default `usd`. */
   readonly currency?: string | undefined;
   policy(): Policy;

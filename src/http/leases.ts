@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
 import { REFUSAL_HEADER } from '../client/types.ts';
-import { type Decision, type Queued, refuseEarly } from '../limiter/decision.ts';
+import type { Decision, Queued } from '../limiter/decision.ts';
 import { formatMoney } from '../policy/values.ts';
 import { statedWork } from '../request/stated-work.ts';
 import { responderFor } from '../responses/responder.ts';
@@ -46,7 +46,7 @@ export function leaseRoutes(api: Api, context: ApiContext): void {
       const caller = callerOf(body);
       const { id = randomUUID(), heartbeats } = body;
       const work = statedWork(policy(), body);
-      if ('code' in work) return answer(context, reply, refuseEarly(id, work, store.now()), 201);
+      if ('code' in work) return answer(context, reply, limiter.turnAway(id, work), 201);
       if (work.endpoint.public || work.endpoint.serve) {
         throw new ApiError('invalid_request', 'This endpoint has no limits, so it has no leases.', 'endpoint');
       }

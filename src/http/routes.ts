@@ -15,6 +15,7 @@ import { keyRoutes } from './keys.ts';
 import { leaseListRoutes } from './lease-list.ts';
 import { leaseRoutes } from './leases.ts';
 import { ownerTokenRoutes } from './owner-tokens.ts';
+import { policyRoutes } from './policy.ts';
 import { poolRoutes } from './pools.ts';
 import { stripeRoutes } from './stripe.ts';
 import { usageRoutes } from './usage.ts';
@@ -29,6 +30,7 @@ const GUARDED: readonly Routes[] = [
   ownerTokenRoutes,
   creditRoutes,
   poolRoutes,
+  policyRoutes,
 ];
 
 /** The JSON API, and its description at `/openapi.json`. */

@@ -32,6 +32,9 @@ export async function startHttpServer(options: HttpServerOptions): Promise<HttpS
   });
   await addApi(app.withTypeProvider(), options);
   addProbes(app, options);
+  app.get('/metrics', async (_request, reply) =>
+    reply.type(options.metrics.contentType).send(await options.metrics.scrape()),
+  );
   if ('path' in address) await freeStaleSocket(address.path);
   await app.listen('path' in address ? { path: address.path } : { host: address.host, port: address.port });
   const bound = app.server.address();

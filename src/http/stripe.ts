@@ -29,8 +29,15 @@ export function stripeRoutes(scope: Api, context: ApiContext): void {
     const { stripeSecret } = context.secrets;
     if (!stripeSecret) throw new ApiError('not_found', 'The webhook is off. Set TIERGATE_STRIPE_SECRET to turn it on.');
     const body = Buffer.isBuffer(request.body) ? request.body : Buffer.alloc(0);
-    checkStripeSignature(body, String(request.headers['stripe-signature'] ?? ''), stripeSecret, context.store.now());
-    return receive(parseEvent(body), context);
+    try {
+      checkStripeSignature(body, String(request.headers['stripe-signature'] ?? ''), stripeSecret, context.store.now());
+      const receipt = await receive(parseEvent(body), context);
+      context.metrics.stripeEvent(receipt.outcome);
+      return receipt;
+    } catch (error) {
+      context.metrics.stripeEvent(error instanceof ApiError && error.code !== 'unavailable' ? 'rejected' : 'failed');
+      throw error;
+    }
   });
 }
 

@@ -10,6 +10,7 @@ import {
   type Admitted,
   type Decision,
   type Queued,
+  type Refusal,
   type Refused,
   refuseEarly,
   type UsageReport,
@@ -34,8 +35,14 @@ export interface LimiterOptions {
 
 export interface LimiterEvents {
   /** Once for each request or connection that is admitted or refused. `waitedMs` is undefined if it stood in no line. */
-  decision: [decision: Decision, waitedMs: number | undefined];
+  decision: [decision: Decision, waitedMs: number | undefined, isConnection: boolean];
   charge: [charge: Charge];
+  /** How long `admit` took to give its first answer. */
+  answered: [tookMs: number];
+  /** A door refused a request without asking for a decision. */
+  earlyRefusal: [refusal: Refusal];
+  /** A door settled a response that it could not read, because the upstream had compressed it. */
+  compressed: [];
 }
 
 const ACCOUNT_TOPIC = 'account';
@@ -114,7 +121,9 @@ export class Limiter {
   async admit(given: AdmitRequest): Promise<Decision | Queued | Waiting> {
     const asker = `${this.#here.replica}.${this.#calls++}`;
     const request = { ...given, asker };
+    const began = performance.now();
     const answer = await this.#decide(request, this.#waitTerms(request));
+    this.#tell(() => this.events.emit('answered', performance.now() - began));
     if (answer.outcome !== 'queued') return this.#announce(answer, undefined);
     if (request.wait === 'polling') return answer;
     return this.waiters.enter({ account: answer.account, id: request.id, asker }, answer, async () => {
@@ -139,7 +148,13 @@ export class Limiter {
     const { store, policy } = this.#options;
     const parts = { store, directory: this.directory, judge: this.#judge, policy: policy() };
     const decision = await connectSession(parts, call).catch((err: unknown) => this.#unavailable(call.requestId, err));
-    return this.#announce(decision, undefined);
+    return this.#announce(decision, undefined, true);
+  }
+
+  /** Announces a refusal that a door has made by itself. */
+  turnAway(requestId: string, refusal: Refusal): Refused {
+    this.#tell(() => this.events.emit('earlyRefusal', refusal));
+    return refuseEarly(requestId, refusal, this.#options.store.now());
   }
 
   async inspect(lease: string): Promise<LeaseView | undefined> {
@@ -198,12 +213,12 @@ export class Limiter {
     return { pollWithinMs: this.#options.policy().leasePeriodMs, request: packRequest(request) };
   }
 
-  #announce(decision: Decision, waitedMs: number | undefined): Decision {
+  #announce(decision: Decision, waitedMs: number | undefined, isConnection = false): Decision {
     if (decision.outcome === 'refused' && decision.refusal.code === 'model_not_priced') {
       this.#complain(new Error(decision.refusal.message), 'refused a request that has no price');
     }
     if (decision.outcome === 'admitted' && decision.repeated) return decision;
-    this.#tell(() => this.events.emit('decision', decision, waitedMs));
+    this.#tell(() => this.events.emit('decision', decision, waitedMs, isConnection));
     return decision;
   }
 

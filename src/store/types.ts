@@ -171,6 +171,13 @@ export interface Charge extends LeaseRef {
   readonly expired: boolean;
 }
 
+/** How many leases of one tier hold a limit's slots or, without `tier`, wait in its lines. */
+export interface Occupancy {
+  readonly limit: string;
+  readonly tier: string | undefined;
+  readonly leases: number;
+}
+
 export type Connection =
   { readonly status: 'connected'; readonly lease: LeaseView } | { readonly status: 'in_use' | 'unknown' };
 
@@ -194,6 +201,8 @@ export interface LeaseStore {
   inspect(lease: LeaseRef): Promise<LeaseView | undefined>;
   /** An account's waiting, running and detached leases, oldest first. */
   openLeases(account: string, most: number): Promise<LeaseView[]>;
+  /** Counts all accounts' slots and waiters. It reads every open lease, a few at a time, so it is not atomic. */
+  occupancy(): Promise<Occupancy[]>;
   /** Ends every lease that is due, in any account. */
   sweep(): Promise<Charge[]>;
   /** Empties an account's windows. Slots and money stay. */

@@ -43,7 +43,7 @@ export class CheckDoor {
       return await this.#route(call, policy);
     } catch (err) {
       this.#context.log.error({ err }, 'a Check failed, and its request was refused');
-      return refuse({ policy, requestId: randomUUID() }, UNAVAILABLE);
+      return this.#turnAway({ policy, requestId: randomUUID() }, UNAVAILABLE);
     }
   }
 
@@ -51,13 +51,13 @@ export class CheckDoor {
     const http = httpRequestOf(call.request);
     const id = usableId(http?.headers.get(REQUEST_ID_HEADER)) ?? randomUUID();
     const visit: Visit = { call, policy, id, requestId: usableId(http?.headers.get('x-request-id')) ?? id };
-    if (!http) return refuse(visit, NOT_HTTP);
+    if (!http) return this.#turnAway(visit, NOT_HTTP);
     const reading = readRequest(policy, http);
     switch (reading.kind) {
       case 'public':
         return pass(responderFor(policy));
       case 'refused':
-        return refuse(visit, reading.refusal);
+        return this.#turnAway(visit, reading.refusal);
       case 'session':
         return this.#connect(visit, reading);
       case 'limited':
@@ -65,9 +65,13 @@ export class CheckDoor {
     }
   }
 
+  #turnAway({ policy, requestId }: Pick<Visit, 'policy' | 'requestId'>, refusal: Refusal): CheckResponse {
+    return replyDirectly(responderFor(policy).refusal(this.#context.limiter.turnAway(requestId, refusal)));
+  }
+
   async #serveLimits({ policy, requestId }: Visit, { caller, work }: LimitedReading): Promise<CheckResponse> {
     const report = await this.#context.limiter.usage(caller, requestId, { model: work.model });
-    if (report.outcome === 'refused') return replyDirectly(responderFor(policy).refusal(report));
+    if (report.outcome === 'refused') return this.#turnAway({ policy, requestId }, report.refusal);
     return replyDirectly(limitsResponse(policy, work.endpoint, report));
   }
 

@@ -34,12 +34,12 @@ export class DescriptorDoor {
       }
       const decision =
         reading.kind === 'refused'
-          ? refuseEarly(randomUUID(), reading.refusal)
+          ? this.#context.limiter.turnAway(randomUUID(), reading.refusal)
           : await this.#admit(call, policy, reading);
       return descriptorResponse(descriptors, decision, responder);
     } catch (err) {
       this.#context.log.error({ err }, 'a rate limit call failed, and its request was refused');
-      return descriptorResponse(descriptors, refuseEarly(randomUUID(), UNAVAILABLE), responder);
+      return descriptorResponse(descriptors, this.#context.limiter.turnAway(randomUUID(), UNAVAILABLE), responder);
     }
   }
 

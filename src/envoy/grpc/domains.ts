@@ -1,5 +1,4 @@
 import { randomUUID } from 'node:crypto';
-import { refuseEarly } from '../../limiter/decision.ts';
 import { quoted } from '../../request/text.ts';
 import { responderFor } from '../../responses/responder.ts';
 import { DOMAIN } from '../names.ts';
@@ -24,7 +23,7 @@ export function routeByDomain(context: DoorContext, otherDomains?: OtherDomains)
       const handler = domain === DOMAIN ? own : otherDomains?.(domain);
       if (handler) return handler.shouldRateLimit(call);
       const message = `The rate limit domain ${quoted(domain)} is unknown. The policy is served as "${DOMAIN}".`;
-      const refused = refuseEarly(randomUUID(), { code: 'invalid_request', message });
+      const refused = context.limiter.turnAway(randomUUID(), { code: 'invalid_request', message });
       return descriptorResponse(descriptors, refused, responderFor(context.policy()));
     },
   };

@@ -6,6 +6,7 @@ import { freeStaleSocket, type ListenAddress } from '../../listen-address.ts';
 import { type Logger, messageOf } from '../../log.ts';
 import type { Policy } from '../../policy/types.ts';
 import type { Bus } from '../../store/types.ts';
+import type { Traces } from '../../telemetry/traces.ts';
 import { within } from '../../within.ts';
 import { CheckDoor } from './check-door.ts';
 import { DEFAULT_CONNECTION_AGE_MS, limitConnectionAge } from './connection-age.ts';
@@ -32,6 +33,7 @@ export interface GrpcServerOptions {
   readonly log: Logger;
   /** Once aborted, health checks fail while calls are still served. */
   readonly draining: AbortSignal;
+  readonly traces?: Traces | undefined;
   readonly otherDomains?: OtherDomains | undefined;
   policy(): Policy;
 }
@@ -80,8 +82,13 @@ export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcS
     'grpc.keepalive_time_ms': 20_000,
     'grpc.keepalive_timeout_ms': 20_000,
   });
-  server.addService(serviceDefinition('authorization'), { Check: unary(checkDoor.check.bind(checkDoor)) });
-  server.addService(serviceDefinition('rateLimit'), { ShouldRateLimit: unary(domains.shouldRateLimit) });
+  const traced: Traces['around'] = options.traces?.around ?? ((_method, handle) => handle);
+  server.addService(serviceDefinition('authorization'), {
+    Check: unary(traced('Check', checkDoor.check.bind(checkDoor))),
+  });
+  server.addService(serviceDefinition('rateLimit'), {
+    ShouldRateLimit: unary(traced('ShouldRateLimit', domains.shouldRateLimit)),
+  });
   server.addService(serviceDefinition('accessLog'), { StreamAccessLogs: heartbeatHandler(context) });
   server.addService(serviceDefinition('health'), healthService(draining, closing));
 

@@ -1,5 +1,6 @@
+import { parseBodySummary } from '../../usage/body-summary.ts';
 import { outcomeFromTap } from '../../usage/outcome.ts';
-import { ENTRY, UNANSWERED } from '../names.ts';
+import { ENTRY, TAP_ENTRIES, UNANSWERED } from '../names.ts';
 import { type DoorContext, MAX_REQUEST_ID_LENGTH } from './context.ts';
 import { readGrant } from './grant.ts';
 import type { Descriptor } from './messages.ts';
@@ -21,7 +22,10 @@ export async function settle(descriptors: readonly Descriptor[], { limiter, gran
     const grant = readGrant(lease);
     const outcome = outcomeFromTap(entries);
     // A session ends with its connection, even one that the upstream answered with a plain 2xx.
-    await limiter.settle(grant.lease, grant.connection ? { ...outcome, handOver: false } : outcome);
+    const charge = await limiter.settle(grant.lease, grant.connection ? { ...outcome, handOver: false } : outcome);
+    const unread = charge && !outcome.usage && !outcome.failed;
+    if (unread && parseBodySummary(entries.get(TAP_ENTRIES.body)).kind === 'compressed')
+      limiter.events.emit('compressed');
   }
 }
 

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import type { Outcome } from '../../limiter/facts.ts';
+import { OccupancyCount } from '../occupancy.ts';
 import { compareBytes, leaseName, SIGNUP_GRANT_ID, wakeTopic } from '../terms.ts';
 import type {
   AdmitCall,
@@ -12,6 +13,7 @@ import type {
   LeaseRef,
   LeaseView,
   LedgerEntry,
+  Occupancy,
   Page,
   Store,
   StoredAccount,
@@ -65,6 +67,16 @@ export class MemoryStore implements Store {
     const own = [...this.state.open.values()].filter((lease) => lease.account === account);
     own.sort((a, b) => a.since - b.since || compareBytes(a.id, b.id));
     return own.slice(0, most).map(viewOf);
+  }
+
+  async occupancy(): Promise<Occupancy[]> {
+    const count = new OccupancyCount();
+    const counterIn = (key: string): string => key.slice(key.indexOf(':') + 1);
+    for (const { state, place, slots = [], terms } of this.state.open.values()) {
+      if (state === 'waiting' && place) count.add(counterIn(place.line), undefined, 1);
+      for (const key of slots) count.add(counterIn(key), terms?.labels.tier, 1);
+    }
+    return count.rows();
   }
 
   async sweep(): Promise<Charge[]> {

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { Redis } from 'ioredis';
 import type { Outcome } from '../../limiter/facts.ts';
 import type { Logger } from '../../log.ts';
+import { OccupancyCount } from '../occupancy.ts';
 import { compareBytes, escapeName, potOf, SIGNUP_GRANT_ID } from '../terms.ts';
 import type * as store from '../types.ts';
 import { Batcher } from './batcher.ts';
@@ -94,6 +95,18 @@ class RedisStore implements store.Store {
   async openLeases(account: string, most: number): Promise<store.LeaseView[]> {
     const views = listOf(await this.ask<store.LeaseView[]>('openLeases', account)).map(withAccountName);
     return views.sort((a, b) => a.since - b.since || compareBytes(a.id, b.id)).slice(0, most);
+  }
+
+  async occupancy(): Promise<store.Occupancy[]> {
+    type Position = { at: number; cursor: string };
+    type Reply = { rows: { counter: string; tier?: string; leases: number }[]; next?: Position };
+    const count = new OccupancyCount();
+    for (let next: Position | undefined = { at: 1, cursor: '0' }; next; ) {
+      const reply: Reply = await this.askEverywhere<Reply>('occupancy', next);
+      for (const { counter, tier, leases } of listOf(reply.rows)) count.add(counter, tier, leases);
+      next = reply.next;
+    }
+    return count.rows();
   }
 
   async sweep(): Promise<store.Charge[]> {
