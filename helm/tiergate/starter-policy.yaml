@@ -1,0 +1,11 @@
+# Any API key is its own account on the free tier; the upstream checks that the key is real.
+version: 1
+
+tiers:
+  - { name: free, limits: { rpm: 20, tpm: 40k, concurrency: 2 } }
+  - { name: pro, limits: { rpm: 500, tpm: 1M, concurrency: 20 } }
+
+limits:
+  rpm: { count: requests, window: 1m }
+  tpm: { count: tokens, window: 1m }
+  concurrency: { count: slots }

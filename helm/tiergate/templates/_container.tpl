@@ -1,0 +1,62 @@
+{{/* The secrets in use, by the name of their flag. */}}
+{{- define "tiergate.secretFiles" -}}
+{{- $all := dict
+  "admin-token" (dict "name" (include "tiergate.adminSecret" .) "key" .Values.adminToken.key)
+  "lease-token" (dict "name" .Values.leaseToken.existingSecret "key" .Values.leaseToken.key)
+  "stripe-secret" (dict "name" .Values.stripeSecret.existingSecret "key" .Values.stripeSecret.key)
+  "redis-password" (dict "name" (include "tiergate.redisSecret" .) "key" .Values.redis.password.key) -}}
+{{- range $flag, $secret := $all }}{{ if not $secret.name }}{{ $_ := unset $all $flag }}{{ end }}{{ end -}}
+{{- toYaml $all -}}
+{{- end -}}
+
+{{/* The arguments of `serve`, apart from its listeners and their TLS. */}}
+{{- define "tiergate.args" -}}
+- serve
+- --policy=/etc/tiergate/policy/policy.yaml
+- --drain={{ int .Values.drainSeconds }}s
+- --log-level={{ .Values.logLevel }}
+- --currency={{ .Values.currency }}
+{{- with include "tiergate.redisUrl" . }}
+- {{ printf "--redis=%s" . | quote }}
+- {{ printf "--redis-prefix=%s" $.Values.redis.prefix | quote }}
+{{- end }}
+{{- range $flag, $_ := include "tiergate.secretFiles" . | fromYaml }}
+- --{{ $flag }}-file=/etc/tiergate/secrets/{{ $flag }}
+{{- end }}
+{{- with .Values.otlpEndpoint }}
+- {{ printf "--otlp-endpoint=%s" . | quote }}
+{{- end }}
+{{- range .Values.extraArgs }}
+- {{ quote . }}
+{{- end }}
+{{- end -}}
+
+{{/* Whole folders: the kubelet never updates a file that is mounted with subPath. */}}
+{{- define "tiergate.volumeMounts" -}}
+- { name: tiergate-policy, mountPath: /etc/tiergate/policy, readOnly: true }
+{{- if include "tiergate.secretFiles" . | fromYaml }}
+- { name: tiergate-secrets, mountPath: /etc/tiergate/secrets, readOnly: true }
+{{- end }}
+{{- with .Values.extraVolumeMounts }}
+{{ toYaml . }}
+{{- end }}
+{{- end -}}
+
+{{- define "tiergate.volumes" -}}
+- name: tiergate-policy
+  configMap:
+    name: {{ include "tiergate.policyConfigMap" . | quote }}
+{{- with include "tiergate.secretFiles" . | fromYaml }}
+- name: tiergate-secrets
+  projected:
+    sources:
+      {{- range $flag, $secret := . }}
+      - secret:
+          name: {{ $secret.name | quote }}
+          items: [{ key: {{ $secret.key | quote }}, path: {{ $flag }} }]
+      {{- end }}
+{{- end }}
+{{- with .Values.extraVolumes }}
+{{ toYaml . }}
+{{- end }}
+{{- end -}}

@@ -1,0 +1,30 @@
+{{- /* Refuses values that are valid one by one, but not together. Renders nothing. */ -}}
+{{- $scaling := .Values.autoscaling -}}
+{{- $most := ternary $scaling.maxReplicas .Values.replicaCount $scaling.enabled | int -}}
+{{- if and (gt $most 1) (not (include "tiergate.redisUrl" .)) -}}
+  {{- fail "Several replicas need Redis, or each would admit the whole limit. Set redis.enabled=true or redis.url, or run one replica without autoscaling." -}}
+{{- end -}}
+{{- if and $scaling.enabled (gt (int $scaling.minReplicas) $most) -}}
+  {{- fail "autoscaling.minReplicas is above autoscaling.maxReplicas." -}}
+{{- end -}}
+{{- if and $scaling.enabled (not (or (dig "requests" "cpu" "" (.Values.resources | default dict)) (dig "limits" "cpu" "" (.Values.resources | default dict)))) -}}
+  {{- fail "autoscaling needs resources.requests.cpu, of which its target is a share." -}}
+{{- end -}}
+{{- if and .Values.policy .Values.existingConfigMap -}}
+  {{- fail "Give policy or existingConfigMap, not both." -}}
+{{- end -}}
+{{- if regexMatch "^[^/]*//[^@]*:.*@|[?&]password=" .Values.redis.url -}}
+  {{- fail "redis.url holds a password, which anyone who can list pods would see. Give it as redis.password.existingSecret." -}}
+{{- end -}}
+{{- $leastGrace := add .Values.drainSeconds 15 -}}
+{{- if lt (int .Values.terminationGracePeriodSeconds) $leastGrace -}}
+  {{- fail (printf "terminationGracePeriodSeconds must be at least %d (drainSeconds plus 15), or a replica could be killed with charges unwritten." $leastGrace) -}}
+{{- end -}}
+{{- if and .Values.grpc.tls.clientCa.existingSecret (not .Values.grpc.tls.existingSecret) -}}
+  {{- fail "grpc.tls.clientCa needs the server's own certificate: set grpc.tls.existingSecret." -}}
+{{- end -}}
+{{- range $label, $_ := include "tiergate.selectorLabels" . | fromYaml -}}
+  {{- if hasKey ($.Values.podLabels | default dict) $label -}}
+    {{- fail (printf "podLabels cannot set %s, by which the chart selects its pods." $label) -}}
+  {{- end -}}
+{{- end -}}

@@ -1,0 +1,12 @@
+{{- if include "tiergate.ownRedis" . -}}
+apiVersion: v1
+kind: Service
+metadata:
+  name: {{ include "tiergate.fullname" . }}-redis
+  namespace: {{ .Release.Namespace | quote }}
+  labels: {{- include "tiergate.componentLabels" (list . "redis") | nindent 4 }}
+spec:
+  selector: {{- include "tiergate.componentSelectorLabels" (list . "redis") | nindent 4 }}
+  ports:
+    - { name: tcp-redis, port: 6379, targetPort: redis }
+{{- end }}

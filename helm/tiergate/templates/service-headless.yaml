@@ -1,0 +1,11 @@
+apiVersion: v1
+kind: Service
+metadata:
+  name: {{ include "tiergate.fullname" . }}-headless
+  namespace: {{ .Release.Namespace | quote }}
+  labels: {{- include "tiergate.labels" . | nindent 4 }}
+spec:
+  clusterIP: None
+  selector: {{- include "tiergate.selectorLabels" . | nindent 4 }}
+  ports:
+    - { name: grpc, port: 8081, targetPort: grpc, appProtocol: {{ if .Values.grpc.tls.existingSecret }}tls{{ else }}grpc{{ end }} }

@@ -1,0 +1,7 @@
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: {{ include "tiergate.fullname" . }}
+  namespace: {{ .Release.Namespace | quote }}
+  labels: {{- include "tiergate.labels" . | nindent 4 }}
+automountServiceAccountToken: false

@@ -1,0 +1,134 @@
+# docs/kubernetes.md explains these values. values.schema.json describes each, and refuses any other.
+
+# The policy: text (--set-file policy=FILE) or a map. Unset, it is starter-policy.yaml.
+policy:
+# Or your own ConfigMap, with the key policy.yaml.
+existingConfigMap: ""
+
+# No image is published: build deploy/Dockerfile, and name the result here.
+image:
+  repository: tiergate
+  tag: "" # The chart's appVersion
+  digest: ""
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+replicaCount: 2
+autoscaling:
+  enabled: false
+  minReplicas: 2
+  maxReplicas: 10
+  targetCPUUtilizationPercentage: 70
+podDisruptionBudget:
+  enabled: true
+  maxUnavailable: 1
+
+# Secrets are given by reference, and read once at start.
+adminToken:
+  enabled: true
+  existingSecret: "" # Empty: generated at install, and kept on upgrade
+  key: admin-token
+leaseToken:
+  existingSecret: ""
+  key: lease-token
+stripeSecret:
+  existingSecret: ""
+  key: stripe-secret
+
+redis:
+  # Runs one Redis in this release, unless `url` names another.
+  enabled: true
+  url: "" # Without a password
+  prefix: tiergate
+  password:
+    existingSecret: "" # Empty: generated for the chart's Redis, and none for another
+    key: redis-password
+  image:
+    repository: redis
+    tag: 7.2-alpine
+    digest: ""
+    pullPolicy: IfNotPresent
+  # Keep this near half of the memory limit: rewriting the append-only file forks the process.
+  maxmemory: 256mb
+  appendfsync: everysec
+  persistence:
+    enabled: true
+    size: 2Gi
+    storageClass: ""
+  resources:
+    requests: { cpu: 100m, memory: 512Mi }
+    limits: { memory: 512Mi }
+  podSecurityContext:
+    runAsNonRoot: true
+    runAsUser: 999
+    runAsGroup: 999
+    fsGroup: 999
+    fsGroupChangePolicy: OnRootMismatch
+    seccompProfile: { type: RuntimeDefault }
+  podAnnotations: {}
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+
+grpc:
+  maxConnectionAge: "" # Empty: the default of `tiergate serve`
+  tls:
+    existingSecret: "" # With tls.crt and tls.key. Turns TLS on.
+    clientCa:
+      existingSecret: "" # Turns mutual TLS on
+      key: ca.crt
+
+# Whoever reaches the gRPC port can settle leases. The attachments that you enable are let in by themselves.
+networkPolicy:
+  enabled: true
+  grpcFrom: []
+  httpFrom:
+    - namespaceSelector: {}
+  redisFrom: []
+
+serviceMonitor:
+  enabled: false
+  interval: 30s
+  labels: {}
+prometheusRule:
+  enabled: false
+  labels: {}
+
+# After SIGTERM a replica fails health checks and serves on for this long.
+drainSeconds: 10
+# At least drainSeconds plus 15.
+terminationGracePeriodSeconds: 45
+
+logLevel: info
+currency: usd
+otlpEndpoint: ""
+extraArgs: []
+extraEnv: []
+extraVolumes: []
+extraVolumeMounts: []
+
+resources:
+  requests: { cpu: 250m, memory: 256Mi }
+  limits: { memory: 1Gi }
+podSecurityContext:
+  runAsNonRoot: true
+  runAsUser: 65532
+  runAsGroup: 65532
+  seccompProfile: { type: RuntimeDefault }
+# For every container of the chart.
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities: { drop: [ALL] }
+podLabels: {}
+podAnnotations: {}
+priorityClassName: ""
+nodeSelector: {}
+tolerations: []
+affinity: {}
+# Empty: spread over nodes and zones where possible.
+topologySpreadConstraints: []
+
+nameOverride: ""
+fullnameOverride: ""
+clusterDomain: cluster.local
