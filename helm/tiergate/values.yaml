@@ -132,3 +132,14 @@ topologySpreadConstraints: []
 nameOverride: ""
 fullnameOverride: ""
 clusterDomain: cluster.local
+
+# docs/istio.md
+istio:
+  enabled: false
+  proxy: gateway # Or sidecar
+  namespace: "" # Empty: istio-system for gateways, the release's for sidecars
+  labels: {} # Empty: istio=ingressgateway. Sidecars need them.
+  ports: [] # The pods' ports, not a Service's. Empty: every HTTP port
+  # Holds only while tiergate's pods have sidecars.
+  authorizationPolicy: true
+  serviceAccounts: [] # Empty: any in that namespace

@@ -1,0 +1,29 @@
+{{- if .Values.istio.enabled }}
+apiVersion: networking.istio.io/v1
+kind: DestinationRule
+metadata:
+  name: {{ include "tiergate.fullname" . }}
+  namespace: {{ .Release.Namespace | quote }}
+  labels:
+    {{- include "tiergate.labels" . | nindent 4 }}
+spec:
+  host: {{ include "tiergate.host" . }}
+  exportTo: ["*"]
+  trafficPolicy:
+    # A waiter holds a request open, which says nothing of its replica's load.
+    loadBalancer:
+      simple: ROUND_ROBIN
+    # In place of any mesh-wide breakers, which would be a limit that no policy states.
+    connectionPool:
+      tcp:
+        maxConnections: 1000000
+        connectTimeout: 5s
+      http:
+        http1MaxPendingRequests: 1000000
+        http2MaxRequests: 1000000
+        maxRetries: 1000000
+  # The same replicas twice, so that waiters and large bodies cannot hold up settles.
+  subsets:
+    - name: admit
+    - name: settle
+{{- end }}
