@@ -41,7 +41,7 @@ export async function readSecrets(flags: SecretFlags): Promise<Secrets> {
   return secrets;
 }
 
-function readSecretFile(file: string, flag: string): Promise<string> {
+export function readSecretFile(file: string, flag: string): Promise<string> {
   return readFile(file, 'utf8').catch(({ code }: NodeJS.ErrnoException) => {
     throw new Error(`Cannot read the file given as ${flag}-file: ${code}.`);
   });
