@@ -1,0 +1,33 @@
+# From the repository's root: docker build -f deploy/Dockerfile -t tiergate .
+FROM node:24-bookworm-slim AS build
+WORKDIR /build
+COPY package.json package-lock.json .npmrc ./
+RUN npm ci --ignore-scripts
+COPY tsconfig.json ./
+COPY scripts/build.mjs scripts/
+COPY src src
+RUN npm run build \
+  && npm prune --omit=dev --ignore-scripts \
+  && mkdir bin \
+  && ln -s ../dist/cli/main.js bin/tiergate
+
+FROM node:24-bookworm-slim
+LABEL org.opencontainers.image.title="tiergate" \
+  org.opencontainers.image.licenses="Apache-2.0"
+WORKDIR /app
+COPY --from=build /build/node_modules node_modules
+COPY --from=build /build/bin bin
+COPY package.json policy.schema.json LICENSE ./
+COPY proto proto
+COPY examples examples
+COPY --from=build /build/dist dist
+ENV NODE_ENV=production \
+  PATH=/app/bin:$PATH \
+  TIERGATE_POLICY=/etc/tiergate/policy/policy.yaml \
+  TIERGATE_GRPC=0.0.0.0:8081 \
+  TIERGATE_HTTP=0.0.0.0:8080
+# A number, so that Kubernetes can verify runAsNonRoot.
+USER 65532:65532
+EXPOSE 8080 8081
+ENTRYPOINT ["node", "/app/dist/cli/main.js"]
+CMD ["serve"]
