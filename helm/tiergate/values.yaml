@@ -143,3 +143,60 @@ istio:
   # Holds only while tiergate's pods have sidecars.
   authorizationPolicy: true
   serviceAccounts: [] # Empty: any in that namespace
+
+# Envoy's filters, for every attachment. docs/attachments.md explains these and the next two sections.
+filters:
+  door: check # Or descriptors
+  failOpen: false
+  maxBody: 32MiB
+  heartbeat: 10s # Or "off"
+  factHeaders: {} # For descriptors, as in {user: x-customer}
+
+# An Envoy of the chart's own, in front of one upstream.
+envoy:
+  enabled: false
+  upstream: "" # http://HOST[:PORT] or https://HOST[:PORT]
+  upstreamCaSecret: "" # With ca.crt. Empty: the image's authorities
+  # Runs tiergate in each Envoy pod.
+  sidecar:
+    enabled: false
+    transport: socket # Or loopback
+  # Used when grpc.tls is on.
+  tls:
+    caSecret: "" # With ca.crt. Empty: grpc.tls.existingSecret
+    clientSecret: "" # With tls.crt and tls.key, for mutual TLS
+    name: "" # In tiergate's certificate. Empty: the headless Service's full name
+  # Your own filters, such as jwt_authn, which go before tiergate's, and the clusters that they call.
+  httpFilters: []
+  clusters: []
+  image:
+    repository: envoyproxy/envoy
+    tag: v1.40.2
+    digest: ""
+    pullPolicy: IfNotPresent
+  replicaCount: 2
+  concurrency: 2
+  service:
+    type: ClusterIP
+    port: 80
+    annotations: {}
+  # A stopping pod waits this long at most for its requests to end.
+  terminationGracePeriodSeconds: 600
+  resources:
+    requests: { cpu: 250m, memory: 256Mi }
+    limits: { memory: 1Gi }
+  podAnnotations: {}
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+
+envoyGateway:
+  enabled: false
+  gateway: ""
+  namespace: "" # The Gateway's. Empty: the release's
+  listeners: [] # Envoy's names for them: tcp-443, or NAMESPACE/GATEWAY/LISTENER
+  proxyNamespace: envoy-gateway-system # Where the Gateway's pods run
+  tlsName: "" # In tiergate's certificate. Empty: the headless Service's full name
+  # Turn one off if the Gateway has such a policy already.
+  clientTrafficPolicy: true
+  backendTrafficPolicy: true

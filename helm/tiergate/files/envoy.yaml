@@ -79,6 +79,8 @@ static_resources:
       typed_extension_protocol_options:
         envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
           "@type": "type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions"
+          common_http_protocol_options:
+            max_connection_duration: "25s"
           explicit_http_config:
             http2_protocol_options:
               connection_keepalive:
@@ -118,6 +120,8 @@ static_resources:
       typed_extension_protocol_options:
         envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
           "@type": "type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions"
+          common_http_protocol_options:
+            max_connection_duration: "25s"
           explicit_http_config:
             http2_protocol_options:
               connection_keepalive:

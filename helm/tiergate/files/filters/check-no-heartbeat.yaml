@@ -35,7 +35,7 @@ http_filters:
             authority: "${authority}"
           retry_policy:
             retry_on: "unavailable,reset,connect-failure,refused-stream"
-            num_retries: 3
+            num_retries: 20
             retry_back_off:
               base_interval: "0.05s"
               max_interval: "3.334s"

@@ -1,0 +1,30 @@
+{{- if and .Values.envoy.enabled .Values.envoy.sidecar.enabled -}}
+{{- /* Labelled as the replicas' Services are, so that the ServiceMonitor scrapes the sidecars too. */ -}}
+apiVersion: v1
+kind: Service
+metadata:
+  name: {{ include "tiergate.fullname" . }}-sidecars
+  namespace: {{ .Release.Namespace | quote }}
+  labels: {{- include "tiergate.labels" . | nindent 4 }}
+spec:
+  clusterIP: None
+  selector: {{- include "tiergate.envoy.selectorLabels" . | nindent 4 }}
+  ports:
+    - { name: http, port: 8080, targetPort: 8080, appProtocol: http }
+{{- if .Values.networkPolicy.enabled }}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+{{ include "tiergate.envoy.metadata" . }}
+spec:
+  podSelector:
+    matchLabels: {{- include "tiergate.envoy.selectorLabels" . | nindent 6 }}
+  policyTypes: [Ingress]
+  ingress:
+    - ports: [{ port: 10000, protocol: TCP }]
+    {{- with .Values.networkPolicy.httpFrom }}
+    - ports: [{ port: 8080, protocol: TCP }]
+      from: {{- toYaml . | nindent 8 }}
+    {{- end }}
+{{- end }}
+{{- end }}
