@@ -46,7 +46,8 @@ export function tiergateClusters(
     ...tiergateTransport(addresses, options),
     health_checks: [healthCheck(authority)],
     // Unhealthy replicas are tried only when no other is left.
-    common_lb_config: { healthy_panic_threshold: { value: 1 } },
+    // Merging updates would send calls to a draining replica for another second.
+    common_lb_config: { healthy_panic_threshold: { value: 1 }, update_merge_window: '0s' },
     ignore_health_on_host_removal: true,
   }));
 }

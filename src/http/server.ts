@@ -7,6 +7,7 @@ import { addApi } from './routes.ts';
 
 /** Under the one second that a Kubernetes probe waits by default. */
 const PING_MS = 750;
+const FINISH_CALLS_MS = 2000;
 const MAX_BODY_BYTES = 1024 * 1024;
 
 export interface HttpServerOptions extends ApiContext {
@@ -23,7 +24,7 @@ export interface HttpServer {
 export async function startHttpServer(options: HttpServerOptions): Promise<HttpServer> {
   const { address } = options;
   const app = fastify({
-    forceCloseConnections: true,
+    forceCloseConnections: 'idle',
     requestTimeout: 30_000,
     bodyLimit: MAX_BODY_BYTES,
     frameworkErrors: answerBadUrl,
@@ -38,7 +39,16 @@ export async function startHttpServer(options: HttpServerOptions): Promise<HttpS
   if ('path' in address) await freeStaleSocket(address.path);
   await app.listen('path' in address ? { path: address.path } : { host: address.host, port: address.port });
   const bound = app.server.address();
-  return { port: typeof bound === 'string' ? 0 : (bound?.port ?? 0), close: () => app.close() };
+  return { port: typeof bound === 'string' ? 0 : (bound?.port ?? 0), close: () => finish(app) };
+}
+
+/** Lets running calls end, since one may be a settle or a payment. */
+async function finish(app: FastifyInstance): Promise<void> {
+  const closed = app.close();
+  const sweeper = setInterval(() => app.server.closeIdleConnections(), 50);
+  if (!(await within(FINISH_CALLS_MS, closed))) app.server.closeAllConnections();
+  clearInterval(sweeper);
+  await closed;
 }
 
 function addProbes(app: FastifyInstance, { store, draining, policy }: HttpServerOptions): void {

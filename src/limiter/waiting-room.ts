@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { leaseName } from '../store/terms.ts';
 import type { InLine } from './attempt.ts';
@@ -29,6 +30,8 @@ interface Waiter {
 const TICK_MS = 100;
 /** Well inside the silence after which the store drops a replica's waiters. */
 const POLL_EVERY_TICKS = 10;
+/** How long a replica that stops leaves its places for another to take over. */
+const HAND_OFF_MS = 3000;
 
 /**
  * The requests that wait on this replica. The store keeps the order, and names whoever comes first in a line.
@@ -40,6 +43,9 @@ export class WaitingRoom {
   readonly #lines = new Map<string, Set<Waiter>>();
   /** A wake-up comes by another connection, and can overtake the answer that put its waiter in line. */
   readonly #wokenEarly = new LRUCache<string, true>({ max: 1000 });
+  /** Lines that took in another replica's waiters, which come in any order. */
+  readonly #unsorted = new Set<string>();
+  readonly #handedOff: Claim[] = [];
   #timer: NodeJS.Timeout | undefined;
   #ticks = 0;
   #size = 0;
@@ -66,6 +72,7 @@ export class WaitingRoom {
     const waiter: Waiter = { ref, name, retry, resolve, place, asking: false, askAgain: false, quitting: undefined };
     addTo(this.#waiters, name, waiter);
     addTo(this.#lines, lineOf(place), waiter);
+    if (place.resumed) this.#unsorted.add(lineOf(place));
     this.#size += 1;
     this.#timer ??= setInterval(() => this.#tick(), TICK_MS);
     if (this.#wokenEarly.delete(name)) void this.#ask(waiter);
@@ -81,6 +88,7 @@ export class WaitingRoom {
 
   /** Asks for the first of each line, or of one account's lines. */
   poll(account?: string): void {
+    this.#sortLines();
     for (const [line, [first]] of this.#lines) {
       if (account === undefined || first?.ref.account === account) void this.#pollLine(line);
     }
@@ -91,6 +99,19 @@ export class WaitingRoom {
     const waiters = this.#everyone();
     for (const waiter of waiters) waiter.quitting ??= 'leave';
     await Promise.all(waiters.map((waiter) => this.#finish(waiter, undefined)));
+    if (this.#handedOff.length === 0) return;
+    await sleep(HAND_OFF_MS);
+    // A place that was taken over has a new asker, and stays. Any other would block its line.
+    await Promise.all(this.#handedOff.splice(0).map((claim) => this.#options.cancel(claim)));
+  }
+
+  #sortLines(): void {
+    for (const line of this.#unsorted) {
+      const waiters = [...(this.#lines.get(line) ?? [])];
+      waiters.sort(({ place: a }, { place: b }) => a.deadline - b.deadline || a.position - b.position);
+      if (waiters.length > 0) this.#lines.set(line, new Set(waiters));
+    }
+    this.#unsorted.clear();
   }
 
   #everyone(): Waiter[] {
@@ -164,6 +185,7 @@ export class WaitingRoom {
     // A refusal that the store did not make, such as of a revoked key, has left the place standing.
     const gone = quitting === 'leave' || answer?.outcome === 'refused';
     if (gone) await this.#options.cancel(waiter.ref);
+    else if (!answer) this.#handedOff.push(waiter.ref);
   }
 }
 

@@ -9,6 +9,7 @@ import { httpRequestOf } from './check-request.ts';
 import { forward, type LimitedReading, pass, replyDirectly, type SessionReading } from './check-response.ts';
 import { type Call, type DoorContext, hasHeartbeats, MAX_REQUEST_ID_LENGTH } from './context.ts';
 import { writeGrant } from './grant.ts';
+import { envoyCanResend, HandedOff } from './hand-off.ts';
 import type { CheckRequest, CheckResponse } from './messages.ts';
 import { limitsResponse } from './serve-limits.ts';
 
@@ -28,12 +29,13 @@ interface Visit {
 /** Envoy's ext_authz: admits a request, holds it in line, or refuses it. */
 export class CheckDoor {
   readonly #context: DoorContext;
-  readonly #waiters = new Set<Waiting>();
+  /** For each waiter, what ends its wait on this replica. */
+  readonly #waiters = new Set<() => Promise<void>>();
 
   constructor(context: DoorContext) {
     this.#context = context;
     context.closing.addEventListener('abort', () => {
-      for (const waiter of this.#waiters) waiter.leave();
+      for (const dismiss of this.#waiters) void dismiss();
     });
   }
 
@@ -42,6 +44,7 @@ export class CheckDoor {
     try {
       return await this.#route(call, policy);
     } catch (err) {
+      if (err instanceof HandedOff) throw err;
       this.#context.log.error({ err }, 'a Check failed, and its request was refused');
       return this.#turnAway({ policy, requestId: randomUUID() }, UNAVAILABLE);
     }
@@ -119,19 +122,28 @@ export class CheckDoor {
     return forward(decision, grant, reading.strip, responder);
   }
 
-  async #waitInLine({ call, requestId }: Visit, waiting: Waiting): Promise<Decision> {
-    const { closing } = this.#context;
+  async #waitInLine({ call }: Visit, waiting: Waiting): Promise<Decision> {
+    const { closing, peers } = this.#context;
     const leave = (): void => waiting.leave();
-    this.#waiters.add(waiting);
+    let handedOff = false;
+    const dismiss = async (): Promise<void> => {
+      handedOff = envoyCanResend(call.request) && (await peers.anyServing());
+      if (handedOff) waiting.handOff();
+      else leave();
+    };
+    this.#waiters.add(dismiss);
     call.once('cancelled', leave);
     try {
-      if (call.cancelled || closing.aborted) leave();
+      if (call.cancelled) leave();
+      else if (closing.aborted) void dismiss();
       const decision = await waiting.turn;
-      return closing.aborted && decision.outcome === 'refused' ? refuseEarly(requestId, UNAVAILABLE) : decision;
+      // An answer that was already on its way stands.
+      if (handedOff && decision.outcome === 'refused' && decision.refusal === UNAVAILABLE) throw new HandedOff();
+      return decision;
     } finally {
       // grpc-js also emits `cancelled` after a normal answer, when leaving would undo the grant.
       call.off('cancelled', leave);
-      this.#waiters.delete(waiting);
+      this.#waiters.delete(dismiss);
     }
   }
 }

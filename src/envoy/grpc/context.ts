@@ -3,12 +3,14 @@ import type { Limiter } from '../../limiter/limiter.ts';
 import type { Logger } from '../../log.ts';
 import type { Endpoint, Policy } from '../../policy/types.ts';
 import { HEARTBEAT_METADATA } from '../names.ts';
+import type { Peers } from './peers.ts';
 import type { RecentGrants } from './recent-grants.ts';
 
 /** What the gRPC services work with. */
 export interface DoorContext {
   readonly limiter: Limiter;
   readonly grants: RecentGrants;
+  readonly peers: Peers;
   readonly log: Logger;
   /** Aborted when the replica starts to shut down. */
   readonly closing: AbortSignal;

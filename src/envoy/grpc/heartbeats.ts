@@ -4,20 +4,39 @@ import type { DoorContext } from './context.ts';
 import { readGrant } from './grant.ts';
 import type { AccessLogMessage } from './messages.ts';
 
-/** Envoy's periodic access log, in which each entry is a request that is still running. */
-export function heartbeatHandler(context: DoorContext): handleClientStreamingCall<AccessLogMessage, object> {
+/** Longer than the second between two of Envoy's flushes. */
+const QUIET_MS = 1500;
+
+/**
+ * Envoy's periodic access log, in which each entry is a request that is still running.
+ * Envoy never ends this stream, and opens another when we do. Left open, it would keep a retired connection for ever,
+ * so past `maxAgeMs` it ends when no message is likely to be on its way: just after one, or after a silence.
+ */
+export function heartbeatHandler(
+  context: DoorContext,
+  maxAgeMs: number,
+): handleClientStreamingCall<AccessLogMessage, object> {
   const { closing, log } = context;
   return async (stream, reply) => {
-    // Envoy never ends this stream, and opens another when we do.
-    const end = (): void => reply(null, {});
+    let ended = false;
+    const end = (): void => {
+      if (!ended) reply(null, {});
+      ended = true;
+    };
     if (closing.aborted) return end();
     closing.addEventListener('abort', end);
+    const oldAt = maxAgeMs === 0 ? Infinity : performance.now() + maxAgeMs;
+    const timer = maxAgeMs === 0 ? undefined : setTimeout(end, maxAgeMs + QUIET_MS).unref();
     try {
-      for await (const message of stream) await renewAll(leasesIn(message), context);
-      if (!closing.aborted) end();
+      for await (const message of stream) {
+        if (performance.now() >= oldAt) end();
+        await renewAll(leasesIn(message), context);
+      }
+      end();
     } catch (err) {
       log.debug({ err }, 'a heartbeat stream broke');
     } finally {
+      clearTimeout(timer);
       closing.removeEventListener('abort', end);
     }
   };

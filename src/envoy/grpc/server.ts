@@ -12,8 +12,10 @@ import { CheckDoor } from './check-door.ts';
 import { DEFAULT_CONNECTION_AGE_MS, limitConnectionAge } from './connection-age.ts';
 import type { Call, DoorContext } from './context.ts';
 import { type OtherDomains, routeByDomain } from './domains.ts';
+import { HandedOff } from './hand-off.ts';
 import { healthService } from './health.ts';
 import { heartbeatHandler } from './heartbeats.ts';
+import { Peers } from './peers.ts';
 import { serviceDefinition } from './protos.ts';
 import { RecentGrants } from './recent-grants.ts';
 
@@ -41,7 +43,7 @@ export interface GrpcServerOptions {
 export interface GrpcServer {
   /** 0 on a Unix socket. */
   readonly port: number;
-  /** Refuses those in line, and lets other calls finish. */
+  /** Hands off or refuses those in line, and lets other calls finish. */
   close(): Promise<void>;
 }
 
@@ -53,8 +55,9 @@ export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcS
   // Every open stream listens to these.
   setMaxListeners(0, closing, draining);
   const grants = new RecentGrants({ limiter, bus, log });
-  await grants.start();
-  const context: DoorContext = { limiter, grants, log, closing, policy };
+  const peers = new Peers(bus, draining);
+  await Promise.all([grants.start(), peers.start()]);
+  const context: DoorContext = { limiter, grants, peers, log, closing, policy };
   const checkDoor = new CheckDoor(context);
   const domains = routeByDomain(context, options.otherDomains);
 
@@ -66,7 +69,8 @@ export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcS
       const handled: Promise<void> = answer(call)
         .then((response) => reply(null, response))
         .catch((err: unknown) => {
-          log.warn({ err, method: call.getPath() }, 'a call failed; Envoy may send it again');
+          if (!(err instanceof HandedOff))
+            log.warn({ err, method: call.getPath() }, 'a call failed; Envoy may send it again');
           reply({ code: status.UNAVAILABLE, details: messageOf(err) });
         })
         .finally(() => running.delete(handled));
@@ -89,7 +93,9 @@ export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcS
   server.addService(serviceDefinition('rateLimit'), {
     ShouldRateLimit: unary(traced('ShouldRateLimit', domains.shouldRateLimit)),
   });
-  server.addService(serviceDefinition('accessLog'), { StreamAccessLogs: heartbeatHandler(context) });
+  server.addService(serviceDefinition('accessLog'), {
+    StreamAccessLogs: heartbeatHandler(context, maxConnectionAgeMs),
+  });
   server.addService(serviceDefinition('health'), healthService(draining, closing));
 
   if ('path' in address) await freeStaleSocket(address.path);
