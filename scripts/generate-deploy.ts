@@ -4,6 +4,7 @@ import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { envoyExamples } from './generate/envoy-examples.ts';
 import { envoyParts } from './generate/envoy-parts.ts';
+import { plainManifests } from './generate/manifests.ts';
 
 /** Contents by path from the project's root. */
 type Files = Record<string, string>;
@@ -18,6 +19,7 @@ const GENERATORS: (() => Files | Promise<Files>)[] = [
   // The chart's own files.
   () => under('helm/tiergate/files', envoyParts()),
   async () => under('deploy', await envoyExamples()),
+  async () => ({ 'deploy/kubernetes/tiergate.yaml': await plainManifests() }),
 ];
 
 const checkOnly = process.argv.includes('--check');

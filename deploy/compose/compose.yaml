@@ -40,7 +40,7 @@ services:
       redis: { condition: service_healthy }
 
   redis:
-    image: redis:7.4-alpine
+    image: redis:7.2-alpine
     command: [redis-server, --appendonly, "yes", --maxmemory-policy, noeviction]
     volumes: ["redis:/data"]
     networks: [store]

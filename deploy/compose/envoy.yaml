@@ -86,7 +86,7 @@ static_resources:
                             authority: tiergate
                           retry_policy:
                             retry_on: unavailable,reset,connect-failure,refused-stream
-                            num_retries: 3
+                            num_retries: 20
                             retry_back_off:
                               base_interval: 0.05s
                               max_interval: 3.334s
@@ -608,6 +608,8 @@ static_resources:
       typed_extension_protocol_options:
         envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
           "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
+          common_http_protocol_options:
+            max_connection_duration: 25s
           explicit_http_config:
             http2_protocol_options:
               connection_keepalive:
@@ -625,6 +627,7 @@ static_resources:
       common_lb_config:
         healthy_panic_threshold:
           value: 1
+        update_merge_window: 0s
       ignore_health_on_host_removal: true
     - name: tiergate_settle
       type: STRICT_DNS
@@ -648,6 +651,8 @@ static_resources:
       typed_extension_protocol_options:
         envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
           "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
+          common_http_protocol_options:
+            max_connection_duration: 25s
           explicit_http_config:
             http2_protocol_options:
               connection_keepalive:
@@ -665,4 +670,5 @@ static_resources:
       common_lb_config:
         healthy_panic_threshold:
           value: 1
+        update_merge_window: 0s
       ignore_health_on_host_removal: true

@@ -37,7 +37,9 @@ export async function buildImage(scratch: string): Promise<Stage> {
       await mkdir(stage.workdir, { recursive: true });
     } else if (instruction === 'COPY') {
       const from = /^--from=(.+)/.exec(words[0])?.[1];
-      await copy(from ? stages.get(from)!.root : context, words.slice(from ? 1 : 0), stage);
+      const source = from ? stages.get(from)?.root : context;
+      if (!source) throw new Error(`No stage is named ${from}.`);
+      await copy(source, words.slice(from ? 1 : 0), stage);
     } else if (instruction === 'RUN') await runStep(text, stage);
     else if (instruction === 'ENV') for (const pair of words) setVariable(pair, stage);
     else if (instruction === 'USER') stage.user = text;

@@ -1,0 +1,1248 @@
+# Written by "npm run generate". Do not edit.
+# Create the Secret first: see docs/deploy.md.
+---
+# Source: tiergate/templates/networkpolicy.yaml
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: tiergate
+  namespace: "tiergate"
+  labels:
+    app.kubernetes.io/name: "tiergate"
+    app.kubernetes.io/instance: "tiergate"
+    app.kubernetes.io/component: limiter
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  podSelector:
+    matchLabels:
+      app.kubernetes.io/name: "tiergate"
+      app.kubernetes.io/instance: "tiergate"
+      app.kubernetes.io/component: limiter
+  policyTypes: [Ingress]
+  ingress:
+    - ports: [{ port: 8081, protocol: TCP }]
+      from:
+        - podSelector:
+            matchLabels:
+              app.kubernetes.io/name: "tiergate"
+              app.kubernetes.io/instance: "tiergate"
+              app.kubernetes.io/component: envoy
+    - ports: [{ port: 8080, protocol: TCP }]
+      from:
+        - podSelector:
+            matchLabels:
+              app.kubernetes.io/name: "tiergate"
+              app.kubernetes.io/instance: "tiergate"
+              app.kubernetes.io/component: test
+        - namespaceSelector: {}
+---
+# Source: tiergate/templates/redis/networkpolicy.yaml
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: tiergate-redis
+  namespace: "tiergate"
+  labels:
+    app.kubernetes.io/name: "tiergate"
+    app.kubernetes.io/instance: "tiergate"
+    app.kubernetes.io/component: redis
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  podSelector:
+    matchLabels:
+      app.kubernetes.io/name: "tiergate"
+      app.kubernetes.io/instance: "tiergate"
+      app.kubernetes.io/component: redis
+  policyTypes: [Ingress]
+  ingress:
+    - ports: [{ port: 6379, protocol: TCP }]
+      from:
+        - podSelector:
+            matchLabels:
+              app.kubernetes.io/name: "tiergate"
+              app.kubernetes.io/instance: "tiergate"
+              app.kubernetes.io/component: limiter
+---
+# Source: tiergate/templates/envoy/deployment.yaml
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: tiergate-envoy
+  namespace: "tiergate"
+  labels:
+    app.kubernetes.io/name: "tiergate"
+    app.kubernetes.io/instance: "tiergate"
+    app.kubernetes.io/component: envoy
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  maxUnavailable: 1
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: "tiergate"
+      app.kubernetes.io/instance: "tiergate"
+      app.kubernetes.io/component: envoy
+---
+# Source: tiergate/templates/poddisruptionbudget.yaml
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: tiergate
+  namespace: "tiergate"
+  labels:
+    app.kubernetes.io/name: "tiergate"
+    app.kubernetes.io/instance: "tiergate"
+    app.kubernetes.io/component: limiter
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  maxUnavailable: 1
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: "tiergate"
+      app.kubernetes.io/instance: "tiergate"
+      app.kubernetes.io/component: limiter
+---
+# Source: tiergate/templates/serviceaccount.yaml
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: tiergate
+  namespace: "tiergate"
+  labels:
+    app.kubernetes.io/name: "tiergate"
+    app.kubernetes.io/instance: "tiergate"
+    app.kubernetes.io/component: limiter
+    app.kubernetes.io/version: "0.1.0"
+automountServiceAccountToken: false
+---
+# Source: tiergate/templates/configmap.yaml
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: tiergate-policy
+  namespace: "tiergate"
+  labels:
+    app.kubernetes.io/name: "tiergate"
+    app.kubernetes.io/instance: "tiergate"
+    app.kubernetes.io/component: limiter
+    app.kubernetes.io/version: "0.1.0"
+data:
+  policy.yaml: |
+    # Any API key is its own account on the free tier; the upstream checks that the key is real.
+    version: 1
+
+    tiers:
+      - { name: free, limits: { rpm: 20, tpm: 40k, concurrency: 2 } }
+      - { name: pro, limits: { rpm: 500, tpm: 1M, concurrency: 20 } }
+
+    limits:
+      rpm: { count: requests, window: 1m }
+      tpm: { count: tokens, window: 1m }
+      concurrency: { count: slots }
+---
+# Source: tiergate/templates/envoy/configmap.yaml
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: tiergate-envoy
+  namespace: "tiergate"
+  labels:
+    app.kubernetes.io/name: "tiergate"
+    app.kubernetes.io/instance: "tiergate"
+    app.kubernetes.io/component: envoy
+    app.kubernetes.io/version: "0.1.0"
+data:
+  envoy.yaml: |
+    admin:
+      address:
+        socket_address:
+          address: 127.0.0.1
+          port_value: 9901
+    static_resources:
+      clusters:
+      - circuit_breakers:
+          thresholds:
+          - max_connections: 1000000
+            max_pending_requests: 1000000
+            max_requests: 1000000
+            max_retries: 1000000
+        connect_timeout: 5s
+        dns_lookup_family: V4_PREFERRED
+        load_assignment:
+          cluster_name: upstream
+          endpoints:
+          - lb_endpoints:
+            - endpoint:
+                address:
+                  socket_address:
+                    address: api.default.svc.cluster.local
+                    port_value: 8000
+        name: upstream
+        type: STRICT_DNS
+        typed_extension_protocol_options:
+          envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
+            '@type': type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
+            explicit_http_config:
+              http_protocol_options:
+                enable_trailers: true
+      - circuit_breakers:
+          thresholds:
+          - max_connections: 1000000
+            max_pending_requests: 1000000
+            max_requests: 1000000
+            max_retries: 1000000
+        common_lb_config:
+          healthy_panic_threshold:
+            value: 1
+          update_merge_window: 0s
+        connect_timeout: 5s
+        dns_lookup_family: V4_PREFERRED
+        health_checks:
+        - grpc_health_check:
+            authority: tiergate
+            service_name: ""
+          healthy_threshold: 1
+          interval: 1s
+          no_traffic_interval: 1s
+          timeout: 3s
+          unhealthy_threshold: 2
+        ignore_health_on_host_removal: true
+        load_assignment:
+          cluster_name: tiergate_admit
+          endpoints:
+          - lb_endpoints:
+            - endpoint:
+                address:
+                  socket_address:
+                    address: tiergate-headless.tiergate.svc.cluster.local
+                    port_value: 8081
+        name: tiergate_admit
+        type: STRICT_DNS
+        typed_extension_protocol_options:
+          envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
+            '@type': type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
+            common_http_protocol_options:
+              max_connection_duration: 25s
+            explicit_http_config:
+              http2_protocol_options:
+                connection_keepalive:
+                  interval: 5s
+                  timeout: 10s
+      - circuit_breakers:
+          thresholds:
+          - max_connections: 1000000
+            max_pending_requests: 1000000
+            max_requests: 1000000
+            max_retries: 1000000
+        common_lb_config:
+          healthy_panic_threshold:
+            value: 1
+          update_merge_window: 0s
+        connect_timeout: 5s
+        dns_lookup_family: V4_PREFERRED
+        health_checks:
+        - grpc_health_check:
+            authority: tiergate
+            service_name: ""
+          healthy_threshold: 1
+          interval: 1s
+          no_traffic_interval: 1s
+          timeout: 3s
+          unhealthy_threshold: 2
+        ignore_health_on_host_removal: true
+        load_assignment:
+          cluster_name: tiergate_settle
+          endpoints:
+          - lb_endpoints:
+            - endpoint:
+                address:
+                  socket_address:
+                    address: tiergate-headless.tiergate.svc.cluster.local
+                    port_value: 8081
+        name: tiergate_settle
+        type: STRICT_DNS
+        typed_extension_protocol_options:
+          envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
+            '@type': type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
+            common_http_protocol_options:
+              max_connection_duration: 25s
+            explicit_http_config:
+              http2_protocol_options:
+                connection_keepalive:
+                  interval: 5s
+                  timeout: 10s
+      listeners:
+      - address:
+          socket_address:
+            address: 0.0.0.0
+            port_value: 10000
+        filter_chains:
+        - filters:
+          - name: envoy.filters.network.http_connection_manager
+            typed_config:
+              '@type': type.googleapis.com/envoy.extensions.filters.network.http_connection_manager.v3.HttpConnectionManager
+              access_log:
+              - filter:
+                  log_type_filter:
+                    types:
+                    - DownstreamPeriodic
+                name: tiergate.heartbeat
+                typed_config:
+                  '@type': type.googleapis.com/envoy.extensions.access_loggers.grpc.v3.HttpGrpcAccessLogConfig
+                  common_config:
+                    buffer_flush_interval: 1s
+                    grpc_service:
+                      envoy_grpc:
+                        authority: tiergate
+                        cluster_name: tiergate_settle
+                    log_name: tiergate
+                    transport_api_version: V3
+              access_log_options:
+                access_log_flush_interval: 10s
+              http_filters:
+              - name: tiergate.headers
+                typed_config:
+                  '@type': type.googleapis.com/envoy.extensions.filters.http.header_mutation.v3.HeaderMutation
+                  mutations:
+                    request_mutations:
+                    - remove_on_match:
+                        key_matcher:
+                          safe_regex:
+                            regex: ^x[-_](tiergate[-_]|envoy[-_](upstream[-_]|retr|max[-_]retries|hedge)).*
+                    - append:
+                        append_action: OVERWRITE_IF_EXISTS_OR_ADD
+                        header:
+                          key: x-tiergate-request
+                          value: '%UNIQUE_ID%'
+              - name: tiergate.unanswered
+                typed_config:
+                  '@type': type.googleapis.com/envoy.extensions.filters.http.set_metadata.v3.Config
+                  metadata:
+                  - allow_overwrite: true
+                    metadata_namespace: envoy.filters.http.ext_authz
+                    value:
+                      lease: unanswered
+              - name: tiergate.settle
+                typed_config:
+                  '@type': type.googleapis.com/envoy.extensions.filters.http.ratelimit.v3.RateLimit
+                  domain: tiergate
+                  rate_limit_service:
+                    grpc_service:
+                      envoy_grpc:
+                        authority: tiergate
+                        cluster_name: tiergate_settle
+                      retry_policy:
+                        host_selection_retry_max_attempts: 3
+                        num_retries: 20
+                        retry_back_off:
+                          base_interval: 0.05s
+                          max_interval: 3.334s
+                        retry_host_predicate:
+                        - name: envoy.retry_host_predicates.previous_hosts
+                          typed_config:
+                            '@type': type.googleapis.com/envoy.extensions.retry.host.previous_hosts.v3.PreviousHostsPredicate
+                        retry_on: unavailable,reset,connect-failure,refused-stream
+                    transport_api_version: V3
+                  rate_limits:
+                  - actions:
+                    - metadata:
+                        descriptor_key: lease
+                        metadata_key:
+                          key: envoy.filters.http.ext_authz
+                          path:
+                          - key: lease
+                    - request_headers:
+                        descriptor_key: request_id
+                        header_name: x-tiergate-request
+                    - metadata:
+                        descriptor_key: status
+                        metadata_key:
+                          key: tiergate.tap
+                          path:
+                          - key: status
+                        skip_if_absent: true
+                    - metadata:
+                        descriptor_key: body
+                        metadata_key:
+                          key: tiergate.tap
+                          path:
+                          - key: body
+                        skip_if_absent: true
+                    - metadata:
+                        descriptor_key: first_usage
+                        metadata_key:
+                          key: tiergate.tap
+                          path:
+                          - key: first_usage
+                        skip_if_absent: true
+                    - metadata:
+                        descriptor_key: last_usage
+                        metadata_key:
+                          key: tiergate.tap
+                          path:
+                          - key: last_usage
+                        skip_if_absent: true
+                    - metadata:
+                        descriptor_key: tokens
+                        metadata_key:
+                          key: tiergate.tap
+                          path:
+                          - key: tokens
+                        skip_if_absent: true
+                    - metadata:
+                        descriptor_key: cost
+                        metadata_key:
+                          key: tiergate.tap
+                          path:
+                          - key: cost
+                        skip_if_absent: true
+                    apply_on_stream_done: true
+                  timeout: 10s
+              - name: tiergate.admit
+                typed_config:
+                  '@type': type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthz
+                  failure_mode_allow: false
+                  grpc_service:
+                    envoy_grpc:
+                      authority: tiergate
+                      cluster_name: tiergate_admit
+                    initial_metadata:
+                    - key: x-tiergate-heartbeat-ms
+                      value: "10000"
+                    retry_policy:
+                      host_selection_retry_max_attempts: 3
+                      num_retries: 3
+                      retry_back_off:
+                        base_interval: 0.05s
+                        max_interval: 1860s
+                      retry_host_predicate:
+                      - name: envoy.retry_host_predicates.previous_hosts
+                        typed_config:
+                          '@type': type.googleapis.com/envoy.extensions.retry.host.previous_hosts.v3.PreviousHostsPredicate
+                      retry_on: unavailable,reset,connect-failure,refused-stream
+                    timeout: 1860s
+                  metadata_context_namespaces:
+                  - envoy.filters.http.jwt_authn
+                  status_on_error:
+                    code: ServiceUnavailable
+                  transport_api_version: V3
+                  with_request_body:
+                    allow_partial_message: false
+                    max_request_bytes: 33554432
+                    pack_as_bytes: true
+              - name: tiergate.tap
+                typed_config:
+                  '@type': type.googleapis.com/envoy.extensions.filters.http.lua.v3.Lua
+                  default_source_code:
+                    inline_string: |-
+                      local LEASE_NAMESPACE, TAP_NAMESPACE = 'envoy.filters.http.ext_authz', 'tiergate.tap'
+
+                      -- Follows the structure of JSON that arrives in pieces, in constant memory. Usage counts only where the provider
+                      -- itself puts it, so nothing inside a string, or in an object that a user or a model wrote, can pass for it.
+
+                      local byte, sub = string.byte, string.sub
+
+                      local MAX_USAGE_BYTES = 8192
+                      local MAX_KEY_BYTES = 20
+                      local QUOTE, BACKSLASH, COLON, COMMA, LETTER_U = 34, 92, 58, 44, 117
+                      local OPEN_OBJECT, CLOSE_OBJECT, OPEN_ARRAY, CLOSE_ARRAY = 123, 125, 91, 93
+
+                      local STRUCTURAL = {}
+                      for code = 0, 255 do
+                        STRUCTURAL[code] = string.find('":,{}[]', string.char(code), 1, true) ~= nil
+                      end
+
+                      -- The keys under which providers send generated text. Its length is the estimate when usage never comes.
+                      local TEXT_KEYS = {
+                        content = true, text = true, delta = true, arguments = true, partial_json = true, refusal = true,
+                        thinking = true, reasoning = true, reasoning_content = true, transcript = true, response = true,
+                      }
+
+                      local Scanner = {}
+                      Scanner.__index = Scanner
+
+                      -- An event is a top-level object, or an element of a top-level array. With `envelopes`, an event's usage may
+                      -- also be one level down, in `message` (Anthropic) or `response` (OpenAI Responses).
+                      function Scanner.new(envelopes)
+                        return setmetatable({
+                          envelopes = envelopes, depth = 0, event_depth = 1,
+                          events = 0, text = 0, deltas = 0, text_event = 0, usage_event = 0, usage_in = 'event',
+                        }, Scanner)
+                      end
+
+                      -- Forgets a document that was cut short, so that it cannot shift the depth of the next.
+                      function Scanner:restart()
+                        self.depth, self.in_string, self.escaped, self.key, self.envelope, self.captured = 0, nil, nil, nil, nil, nil
+                      end
+
+                      function Scanner:opens_usage()
+                        local key, level = self.key, self.depth - self.event_depth
+                        if key ~= 'usageMetadata' and (key ~= 'usage' or self.is_array) then return false end
+                        return level == 0 or (level == 1 and self.envelope ~= nil)
+                      end
+
+                      function Scanner:capture(data, from, to)
+                        if #self.captured + to - from >= MAX_USAGE_BYTES then
+                          self.captured = nil
+                        else
+                          self.captured = self.captured .. sub(data, from, to)
+                        end
+                      end
+
+                      function Scanner:open(code)
+                        local depth, key = self.depth, self.key
+                        if depth == 0 then
+                          self.is_array = code == OPEN_ARRAY
+                          self.event_depth = self.is_array and 2 or 1
+                        end
+                        if depth == self.event_depth then
+                          self.envelope = self.envelopes and code == OPEN_OBJECT and (key == 'message' or key == 'response') and key or nil
+                        elseif depth + 1 == self.event_depth then
+                          self.events = self.events + 1
+                        end
+                        self.depth, self.key = depth + 1, nil
+                      end
+
+                      function Scanner:keep_usage()
+                        self.last_usage, self.captured = self.captured, nil
+                        self.first_usage = self.first_usage or self.last_usage
+                        self.usage_event = self.events
+                        self.usage_in = self.depth > self.event_depth and self.envelope or 'event'
+                      end
+
+                      function Scanner:count_text(length)
+                        self.text, self.text_event = self.text + length, self.events
+                        -- The Responses API repeats its text in later events; its deltas alone hold each word once.
+                        if self.key == 'delta' and self.depth == self.event_depth then self.deltas = self.deltas + length end
+                      end
+
+                      -- Reads on inside a string, up to its end, its next escape or `to`. Returns the next position.
+                      function Scanner:read_string(data, from, to)
+                        local is_text = TEXT_KEYS[self.key]
+                        if self.escaped then
+                          self.escaped, self.word = nil, nil
+                          -- With its four digits, a \u escape counts as the three bytes that most such characters have in UTF-8.
+                          if is_text then self:count_text(byte(data, from) == LETTER_U and -1 or 1) end
+                          return from + 1
+                        end
+                        local at, code = from, nil
+                        while at <= to do
+                          code = byte(data, at)
+                          if code == QUOTE or code == BACKSLASH then break end
+                          at = at + 1
+                        end
+                        if is_text and at > from then self:count_text(at - from) end
+                        local word = self.word
+                        if word then self.word = #word + at - from <= MAX_KEY_BYTES and word .. sub(data, from, at - 1) or nil end
+                        if code == QUOTE then self.in_string = nil elseif code == BACKSLASH then self.escaped = true end
+                        return at + 1
+                      end
+
+                      function Scanner:feed(data, from, to)
+                        local at, capture_from = from, from
+                        while at <= to do
+                          if self.in_string then
+                            at = self:read_string(data, at, to)
+                          else
+                            while at < to and not STRUCTURAL[byte(data, at)] do at = at + 1 end
+                            local code = byte(data, at)
+                            if code == QUOTE then
+                              self.in_string, self.word = true, not self.key and '' or nil
+                            elseif code == COLON then
+                              self.key = self.word or ''
+                            elseif code == COMMA then
+                              self.key = nil
+                            elseif code == OPEN_OBJECT or code == OPEN_ARRAY then
+                              if code == OPEN_OBJECT and not self.captured and self:opens_usage() then
+                                self.captured, self.capture_depth, capture_from = '', self.depth, at
+                              end
+                              self:open(code)
+                            elseif (code == CLOSE_OBJECT or code == CLOSE_ARRAY) and self.depth > 0 then
+                              self.depth, self.key = self.depth - 1, nil
+                              if self.captured and self.depth == self.capture_depth then
+                                self:capture(data, capture_from, at)
+                                if self.captured then self:keep_usage() end
+                              end
+                            end
+                            at = at + 1
+                          end
+                        end
+                        if self.captured then self:capture(data, capture_from, to) end
+                      end
+
+                      -- Passes the `data:` lines of a server-sent event stream to a Scanner, wherever the chunks are cut.
+
+                      local LF, CR = 10, 13
+                      local DATA_FIELD = 'data:'
+
+                      local EventStream = {}
+                      EventStream.__index = EventStream
+
+                      function EventStream.new(scanner)
+                        -- `field` holds the first bytes of the current line.
+                        return setmetatable({ scanner = scanner, field = '' }, EventStream)
+                      end
+
+                      function EventStream:read_line(data, from, to)
+                        local missing = #DATA_FIELD - #self.field
+                        if missing > 0 then
+                          self.field = self.field .. string.sub(data, from, math.min(to, from + missing - 1))
+                          from = from + missing
+                        end
+                        if from <= to and self.field == DATA_FIELD then self.scanner:feed(data, from, to) end
+                      end
+
+                      function EventStream:feed(data, from, to)
+                        while from <= to do
+                          local at, code = from, nil
+                          while at <= to do
+                            code = string.byte(data, at)
+                            if code == LF or code == CR then break end
+                            at = at + 1
+                          end
+                          if at > from then
+                            self:read_line(data, from, at - 1)
+                            self.after_cr = false
+                          end
+                          if at <= to then
+                            if self.field == '' and not (code == LF and self.after_cr) then self.scanner:restart() end
+                            self.field, self.after_cr = '', code == CR
+                          end
+                          from = at + 1
+                        end
+                      end
+
+                      -- How long an upstream that sent 429 wants to be left alone, in whole seconds.
+
+                      local DEFAULT_WAIT = 5
+                      local LONGEST_WAIT = 31 * 86400
+                      local MONTHS = 'JanFebMarAprMayJunJulAugSepOctNovDec'
+                      local UNIT_SECONDS = { ms = 0.001, s = 1, m = 60, h = 3600, d = 86400 }
+
+                      local function decimal(text)
+                        return text and tonumber(text:match('^%s*(%d+%.?%d*)%s*$') or '')
+                      end
+
+                      -- os.time would read the date in Envoy's own time zone.
+                      local function unix_time(year, month, day, clock)
+                        local hour, minute, second = clock:match('(%d+):(%d+):(%d+)')
+                        if not hour then return nil end
+                        if month < 3 then year, month = year - 1, month + 12 end
+                        local leap_days = math.floor(year / 4) - math.floor(year / 100) + math.floor(year / 400)
+                        local days = year * 365 + leap_days + math.floor((153 * (month - 3) + 2) / 5) + day - 719469
+                        return days * 86400 + hour * 3600 + minute * 60 + second
+                      end
+
+                      -- The three forms of an HTTP date, and RFC 3339 in UTC.
+                      local function date(text)
+                        if not text or #text > 40 then return nil end
+                        local year, month, day, clock = text:match('^(%d+)-(%d+)-(%d+)T([%d:.]+)Z$')
+                        if year then return unix_time(tonumber(year), tonumber(month), day, clock) end
+                        day, month, year, clock = text:match('^%a+, (%d+)[ -](%a%a%a)[ -](%d+) ([%d:]+)')
+                        if not day then month, day, clock, year = text:match('^%a+ (%a%a%a) +(%d+) ([%d:]+) (%d+)') end
+                        local position = month and MONTHS:find(month, 1, true)
+                        if not position then return nil end
+                        return unix_time(#year == 2 and year + 2000 or tonumber(year), (position + 2) / 3, day, clock)
+                      end
+
+                      -- Such as 6m0s or 120ms.
+                      local function duration(text)
+                        if not text or #text > 40 or text:gsub('%d+%.?%d*%l+', '') ~= '' then return nil end
+                        local total = nil
+                        for amount, unit in text:gmatch('(%d+%.?%d*)(%l+)') do
+                          if not UNIT_SECONDS[unit] then return nil end
+                          total = (total or 0) + amount * UNIT_SECONDS[unit]
+                        end
+                        return total
+                      end
+
+                      local function wait_from(headers, name)
+                        local text = headers:get(name)
+                        local moment = date(text)
+                        -- By the upstream's own clock where it gives one.
+                        if moment then return moment - (date(headers:get('date')) or os.time()) end
+                        return decimal(text) or duration(text)
+                      end
+
+                      -- The latest reset among the upstream's own limits that it reports as used up.
+                      local function wait_for_reset(headers)
+                        local longest = nil
+                        for _, pattern in ipairs({ 'x-ratelimit-FIELD-KIND', 'anthropic-ratelimit-KIND-FIELD' }) do
+                          for _, kind in ipairs({ 'requests', 'tokens', 'input-tokens', 'output-tokens' }) do
+                            local name = pattern:gsub('KIND', kind)
+                            local used_up = headers:get((name:gsub('FIELD', 'remaining'))) == '0'
+                            local wait = used_up and wait_from(headers, (name:gsub('FIELD', 'reset')))
+                            if wait then longest = math.max(longest or 0, wait) end
+                          end
+                        end
+                        return longest
+                      end
+
+                      local function retry_after(headers)
+                        local milliseconds = decimal(headers:get('retry-after-ms'))
+                        local wait = milliseconds and milliseconds / 1000 or wait_from(headers, 'retry-after') or wait_for_reset(headers)
+                        return math.min(LONGEST_WAIT, math.max(1, math.ceil(wait or DEFAULT_WAIT)))
+                      end
+
+                      -- Rewrites an upstream's 429 into the policy's shape, which came with the answer that admitted the request.
+
+                      -- SDKs would sleep through a longer wait, or retry early.
+                      local LONGEST_WAIT_WORTH_RETRYING = 300
+                      local STALE_HEADERS = { 'content-encoding', 'content-type', 'content-md5', 'content-digest', 'etag', 'retry-after-ms' }
+
+                      local function replace_body(handle, body)
+                        -- Chunk by chunk, since buffering would turn a large 429 into a 500.
+                        local rest = body
+                        for chunk in handle:bodyChunks() do
+                          chunk:setBytes(rest)
+                          rest = ''
+                        end
+                        if rest ~= '' then handle:body(true):setBytes(rest) end
+                      end
+
+                      -- `packed` is lines: the text that stands for the seconds, the status, the headers, an empty line, the body.
+                      local function rewrite_refusal(handle, packed, wait, is_head)
+                        local headers = handle:headers()
+                        local seconds = string.format('%d', wait)
+                        local hole, template = packed:match('^([^\n]*)\n(.*)$')
+                        if hole ~= '' then template = template:gsub(hole:gsub('%p', '%%%0'), seconds) end
+                        local status, lines, body = template:match('^(%d+)(.-)\n\n(.*)$')
+
+                        for _, name in ipairs(STALE_HEADERS) do headers:remove(name) end
+                        headers:replace(':status', status)
+                        headers:replace('retry-after', seconds)
+                        for name, value in lines:gmatch('\n([^:\n]+):([^\n]*)') do headers:replace(name, value) end
+                        if wait > LONGEST_WAIT_WORTH_RETRYING then headers:replace('x-should-retry', 'false') end
+                        headers:replace('content-length', tostring(#body))
+                        if not is_head then replace_body(handle, body) end
+                      end
+
+                      -- Watches a response go by and leaves what it saw in metadata, for the settle call. It writes after every chunk,
+                      -- because a client that leaves ends this script without notice.
+
+                      local REPORTS = { tokens = 'x-tiergate-tokens', cost = 'x-tiergate-cost' }
+                      local MAX_REPORT_BYTES = 64
+
+                      -- Envoy invalidates its objects at every chunk, so none is kept.
+                      local function record(handle, key, value)
+                        handle:streamInfo():dynamicMetadata():set(TAP_NAMESPACE, key, value)
+                      end
+
+                      local function recorded(handle, namespace, key)
+                        return (handle:streamInfo():dynamicMetadata():get(namespace) or {})[key]
+                      end
+
+                      -- Invalid UTF-8 in one entry would lose the whole settle call.
+                      local function ascii(text)
+                        return (text:gsub('[^ -~]', ' '))
+                      end
+
+                      local function take_reports(handle, headers)
+                        for key, name in pairs(REPORTS) do
+                          local value = headers:getAtIndex(name, 0)
+                          if value then
+                            headers:remove(name)
+                            if #value <= MAX_REPORT_BYTES then record(handle, key, ascii(value)) end
+                          end
+                        end
+                      end
+
+                      -- By the declared type alone: plain text may be a model's, however much it looks like JSON.
+                      local function body_kind(headers)
+                        local encoding = (headers:get('content-encoding') or ''):lower()
+                        if encoding ~= '' and encoding ~= 'identity' then return 'compressed' end
+                        local media_type = (headers:get('content-type') or ''):lower():match('^[^;,%s]*')
+                        if media_type == 'text/event-stream' then return 'stream' end
+                        if media_type:find('json', 1, true) then return 'json' end
+                        return media_type:find('^text/') and 'text' or 'other'
+                      end
+
+                      local function record_progress(handle, kind, scanner, bytes, ended)
+                        if kind == 'json' and (scanner.is_array or scanner.events > 1) then kind = 'stream' end
+                        record(handle, 'body', string.format('%s %d %d %d %d %d %s %d', kind, bytes, scanner.events,
+                          scanner.deltas > 0 and scanner.deltas or scanner.text, scanner.text_event, scanner.usage_event,
+                          scanner.usage_in, ended and 1 or 0))
+                      end
+
+                      local function watch_body(handle, kind)
+                        local scanner = Scanner.new(kind == 'stream')
+                        local reader = kind == 'stream' and EventStream.new(scanner) or kind == 'json' and scanner
+                        local bytes, last_usage = 0, nil
+                        record_progress(handle, kind, scanner, bytes, false)
+                        for chunk in handle:bodyChunks() do
+                          local length = chunk:length()
+                          bytes = bytes + length
+                          if reader and length > 0 then reader:feed(chunk:getBytes(0, length), 1, length) end
+                          if scanner.last_usage ~= last_usage then
+                            if not last_usage then record(handle, 'first_usage', ascii(scanner.first_usage)) end
+                            last_usage = scanner.last_usage
+                            record(handle, 'last_usage', ascii(last_usage))
+                          end
+                          record_progress(handle, kind, scanner, bytes, false)
+                        end
+                        record_progress(handle, kind, scanner, bytes, true)
+                      end
+
+                      function envoy_on_request(handle)
+                        if handle:headers():get(':method') == 'HEAD' then record(handle, 'head', true) end
+                      end
+
+                      function envoy_on_response(handle)
+                        local headers = handle:headers()
+                        local status = headers:get(':status')
+                        record(handle, 'status', status)
+                        take_reports(handle, headers)
+                        local answer = handle:streamInfo():dynamicMetadata():get(LEASE_NAMESPACE) or {}
+                        -- Read first, since the headers that tell the wait may be among those removed.
+                        local wait = status == '429' and answer.upstream_refusal and retry_after(headers)
+                        for name in (answer.unset_headers or ''):gmatch('%S+') do headers:remove(name) end
+                        if status == '101' then return end
+
+                        if wait then
+                          rewrite_refusal(handle, answer.upstream_refusal, wait, recorded(handle, TAP_NAMESPACE, 'head'))
+                        else
+                          watch_body(handle, body_kind(headers))
+                        end
+                        local trailers = handle:trailers()
+                        if trailers then take_reports(handle, trailers) end
+                      end
+              - name: envoy.filters.http.router
+                typed_config:
+                  '@type': type.googleapis.com/envoy.extensions.filters.http.router.v3.Router
+              merge_slashes: true
+              normalize_path: true
+              request_headers_timeout: 60s
+              route_config:
+                virtual_hosts:
+                - domains:
+                  - '*'
+                  name: api
+                  routes:
+                  - match:
+                      prefix: /
+                    route:
+                      cluster: upstream
+                      host_rewrite_literal: api.default.svc.cluster.local:8000
+                      timeout: 0s
+              stat_prefix: api
+              stream_idle_timeout: 1920s
+              upgrade_configs:
+              - upgrade_type: websocket
+              use_remote_address: true
+        name: api
+  drain.sh: |
+    # Envoy exits at once on SIGTERM, so this runs first. Envoy's image has bash, but no HTTP client.
+    # Arguments: the admin port, and the seconds for which new connections may still arrive.
+    port=$1
+
+    admin() {
+      exec 3<>"/dev/tcp/127.0.0.1/$port" || return
+      printf '%s %s HTTP/1.1\r\nHost: admin\r\nContent-Length: 0\r\nConnection: close\r\n\r\n' "$1" "$2" >&3
+      cat <&3
+    }
+
+    admin POST '/drain_listeners?graceful' >/dev/null
+    sleep "$2"
+    while [[ $(admin GET '/stats?filter=http.api.downstream_rq_active') =~ active:\ [1-9] ]]; do sleep 1; done
+    # The last request's settle is still on its way.
+    sleep 1
+---
+# Source: tiergate/templates/envoy/service.yaml
+apiVersion: v1
+kind: Service
+metadata:
+  name: tiergate-envoy
+  namespace: "tiergate"
+  labels:
+    app.kubernetes.io/name: "tiergate"
+    app.kubernetes.io/instance: "tiergate"
+    app.kubernetes.io/component: envoy
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  type: ClusterIP
+  selector:
+    app.kubernetes.io/name: "tiergate"
+    app.kubernetes.io/instance: "tiergate"
+    app.kubernetes.io/component: envoy
+  ports:
+    - { name: api, port: 80, targetPort: api, appProtocol: http }
+---
+# Source: tiergate/templates/redis/service.yaml
+apiVersion: v1
+kind: Service
+metadata:
+  name: tiergate-redis
+  namespace: "tiergate"
+  labels:
+    app.kubernetes.io/name: "tiergate"
+    app.kubernetes.io/instance: "tiergate"
+    app.kubernetes.io/component: redis
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  selector:
+    app.kubernetes.io/name: "tiergate"
+    app.kubernetes.io/instance: "tiergate"
+    app.kubernetes.io/component: redis
+  ports:
+    - { name: tcp-redis, port: 6379, targetPort: redis }
+---
+# Source: tiergate/templates/service-headless.yaml
+apiVersion: v1
+kind: Service
+metadata:
+  name: tiergate-headless
+  namespace: "tiergate"
+  labels:
+    app.kubernetes.io/name: "tiergate"
+    app.kubernetes.io/instance: "tiergate"
+    app.kubernetes.io/component: limiter
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  clusterIP: None
+  selector:
+    app.kubernetes.io/name: "tiergate"
+    app.kubernetes.io/instance: "tiergate"
+    app.kubernetes.io/component: limiter
+  ports:
+    - { name: grpc, port: 8081, targetPort: grpc, appProtocol: grpc }
+---
+# Source: tiergate/templates/service.yaml
+apiVersion: v1
+kind: Service
+metadata:
+  name: tiergate
+  namespace: "tiergate"
+  labels:
+    app.kubernetes.io/name: "tiergate"
+    app.kubernetes.io/instance: "tiergate"
+    app.kubernetes.io/component: limiter
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  selector:
+    app.kubernetes.io/name: "tiergate"
+    app.kubernetes.io/instance: "tiergate"
+    app.kubernetes.io/component: limiter
+  ports:
+    - { name: grpc, port: 8081, targetPort: grpc, appProtocol: grpc }
+    - { name: http, port: 8080, targetPort: http, appProtocol: http }
+---
+# Source: tiergate/templates/deployment.yaml
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: tiergate
+  namespace: "tiergate"
+  labels:
+    app.kubernetes.io/name: "tiergate"
+    app.kubernetes.io/instance: "tiergate"
+    app.kubernetes.io/component: limiter
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  replicas: 2
+  # Gives Envoy time to find a new replica before an old one leaves.
+  minReadySeconds: 10
+  strategy:
+    rollingUpdate: { maxUnavailable: 0, maxSurge: 1 }
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: "tiergate"
+      app.kubernetes.io/instance: "tiergate"
+      app.kubernetes.io/component: limiter
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: "tiergate"
+        app.kubernetes.io/instance: "tiergate"
+        app.kubernetes.io/component: limiter
+    spec:
+      serviceAccountName: tiergate
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      terminationGracePeriodSeconds: 45
+      securityContext:
+        runAsGroup: 65532
+        runAsNonRoot: true
+        runAsUser: 65532
+        seccompProfile:
+          type: RuntimeDefault
+      containers:
+        - name: tiergate
+          image: "tiergate:0.1.0"
+          imagePullPolicy: IfNotPresent
+          args:
+            - serve
+            - --policy=/etc/tiergate/policy/policy.yaml
+            - --drain=10s
+            - --log-level=info
+            - --currency=usd
+            - "--redis=redis://tiergate-redis.tiergate.svc.cluster.local:6379"
+            - "--redis-prefix=tiergate"
+            - --admin-token-file=/etc/tiergate/secrets/admin-token
+            - --redis-password-file=/etc/tiergate/secrets/redis-password
+            - --grpc=0.0.0.0:8081
+            - --http=0.0.0.0:8080
+          ports:
+            - { name: grpc, containerPort: 8081 }
+            - { name: http, containerPort: 8080 }
+          startupProbe:
+            httpGet: { path: /healthz, port: http }
+            periodSeconds: 2
+            timeoutSeconds: 2
+            failureThreshold: 60
+          livenessProbe:
+            httpGet: { path: /healthz, port: http }
+            timeoutSeconds: 5
+            failureThreshold: 6
+          readinessProbe:
+            httpGet: { path: /readyz, port: http }
+            periodSeconds: 5
+            timeoutSeconds: 4
+          resources:
+            limits:
+              memory: 1Gi
+            requests:
+              cpu: 250m
+              memory: 256Mi
+          securityContext:
+            allowPrivilegeEscalation: false
+            capabilities:
+              drop:
+                - ALL
+            readOnlyRootFilesystem: true
+          volumeMounts:
+            - { name: tiergate-policy, mountPath: /etc/tiergate/policy, readOnly: true }
+            - { name: tiergate-secrets, mountPath: /etc/tiergate/secrets, readOnly: true }
+      volumes:
+        - name: tiergate-policy
+          configMap:
+            name: "tiergate-policy"
+        - name: tiergate-secrets
+          projected:
+            sources:
+              - secret:
+                  name: "tiergate-secrets"
+                  items: [{ key: "admin-token", path: admin-token }]
+              - secret:
+                  name: "tiergate-secrets"
+                  items: [{ key: "redis-password", path: redis-password }]
+      topologySpreadConstraints:
+        - topologyKey: kubernetes.io/hostname
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              app.kubernetes.io/name: "tiergate"
+              app.kubernetes.io/instance: "tiergate"
+              app.kubernetes.io/component: limiter
+        - topologyKey: topology.kubernetes.io/zone
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              app.kubernetes.io/name: "tiergate"
+              app.kubernetes.io/instance: "tiergate"
+              app.kubernetes.io/component: limiter
+---
+# Source: tiergate/templates/envoy/deployment.yaml
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: tiergate-envoy
+  namespace: "tiergate"
+  labels:
+    app.kubernetes.io/name: "tiergate"
+    app.kubernetes.io/instance: "tiergate"
+    app.kubernetes.io/component: envoy
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  replicas: 2
+  strategy:
+    rollingUpdate: { maxUnavailable: 0, maxSurge: 1 }
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: "tiergate"
+      app.kubernetes.io/instance: "tiergate"
+      app.kubernetes.io/component: envoy
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: "tiergate"
+        app.kubernetes.io/instance: "tiergate"
+        app.kubernetes.io/component: envoy
+      annotations:
+        checksum/envoy: "ff35bc0692939d404fe706c7e9d5c7baddd7e54caa0774510ea2d13f780d79bf"
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      terminationGracePeriodSeconds: 600
+      securityContext:
+        runAsGroup: 65532
+        runAsNonRoot: true
+        runAsUser: 65532
+        seccompProfile:
+          type: RuntimeDefault
+      containers:
+        - name: envoy
+          image: "envoyproxy/envoy:v1.40.2"
+          imagePullPolicy: IfNotPresent
+          command: [envoy]
+          args:
+            - --config-path
+            - /etc/envoy/config/envoy.yaml
+            - --concurrency
+            - "2"
+            - --disable-hot-restart
+            - --drain-strategy
+            - immediate
+            - --drain-time-s
+            - "10"
+          ports:
+            - { name: api, containerPort: 10000 }
+          startupProbe:
+            tcpSocket: { port: api }
+            periodSeconds: 2
+            failureThreshold: 60
+          livenessProbe:
+            tcpSocket: { port: api }
+            failureThreshold: 6
+          readinessProbe:
+            tcpSocket: { port: api }
+            periodSeconds: 5
+          lifecycle:
+            preStop:
+              exec:
+                command: [bash, /etc/envoy/config/drain.sh, "9901", "10"]
+          resources:
+            limits:
+              memory: 1Gi
+            requests:
+              cpu: 250m
+              memory: 256Mi
+          securityContext:
+            allowPrivilegeEscalation: false
+            capabilities:
+              drop:
+                - ALL
+            readOnlyRootFilesystem: true
+          volumeMounts:
+            - { name: envoy-config, mountPath: /etc/envoy/config, readOnly: true }
+      volumes:
+        - name: envoy-config
+          configMap:
+            name: tiergate-envoy
+      topologySpreadConstraints:
+        - topologyKey: kubernetes.io/hostname
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              app.kubernetes.io/name: "tiergate"
+              app.kubernetes.io/instance: "tiergate"
+              app.kubernetes.io/component: envoy
+---
+# Source: tiergate/templates/redis/statefulset.yaml
+apiVersion: apps/v1
+kind: StatefulSet
+metadata:
+  name: tiergate-redis
+  namespace: "tiergate"
+  labels:
+    app.kubernetes.io/name: "tiergate"
+    app.kubernetes.io/instance: "tiergate"
+    app.kubernetes.io/component: redis
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  serviceName: tiergate-redis
+  replicas: 1
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: "tiergate"
+      app.kubernetes.io/instance: "tiergate"
+      app.kubernetes.io/component: redis
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: "tiergate"
+        app.kubernetes.io/instance: "tiergate"
+        app.kubernetes.io/component: redis
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      securityContext:
+        fsGroup: 999
+        fsGroupChangePolicy: OnRootMismatch
+        runAsGroup: 999
+        runAsNonRoot: true
+        runAsUser: 999
+        seccompProfile:
+          type: RuntimeDefault
+      containers:
+        - name: redis
+          image: "redis:7.2-alpine"
+          imagePullPolicy: IfNotPresent
+          # The password goes in on standard input, as hex escapes: it shows in no process list and may hold any sign.
+          command:
+            - sh
+            - -ec
+            - |
+              password=$(cat /etc/redis-secret/password)
+              escaped=$(printf %s "$password" | od -An -v -tx1 | tr -d ' \n' | sed 's/../\\x&/g')
+              exec redis-server - "$@" <<END
+              requirepass "${escaped:?the Redis password is empty}"
+              END
+            - redis-server
+          args:
+            [
+              --port,
+              "6379",
+              --dir,
+              /data,
+              --appendonly,
+              "yes",
+              --appendfsync,
+              everysec,
+              --maxmemory,
+              256mb,
+              --maxmemory-policy,
+              noeviction,
+            ]
+          ports:
+            - { name: redis, containerPort: 6379 }
+          livenessProbe:
+            tcpSocket: { port: redis }
+            timeoutSeconds: 5
+            failureThreshold: 6
+          # Redis answers NOAUTH even while it loads its file, so the probe logs in.
+          readinessProbe:
+            exec:
+              command:
+                - sh
+                - -c
+                - REDISCLI_AUTH=$(cat /etc/redis-secret/password) redis-cli -p 6379 ping | grep -q PONG
+            periodSeconds: 5
+            timeoutSeconds: 4
+          resources:
+            limits:
+              memory: 512Mi
+            requests:
+              cpu: 100m
+              memory: 512Mi
+          securityContext:
+            allowPrivilegeEscalation: false
+            capabilities:
+              drop:
+                - ALL
+            readOnlyRootFilesystem: true
+          volumeMounts:
+            - { name: data, mountPath: /data }
+            - { name: password, mountPath: /etc/redis-secret, readOnly: true }
+      volumes:
+        - name: password
+          secret:
+            secretName: "tiergate-secrets"
+            items: [{ key: "redis-password", path: password }]
+  volumeClaimTemplates:
+    - metadata: { name: data }
+      spec:
+        accessModes: [ReadWriteOnce]
+        resources:
+          requests: { storage: 2Gi }
