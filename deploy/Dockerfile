@@ -2,7 +2,10 @@
 FROM node:24-bookworm-slim AS build
 WORKDIR /build
 COPY package.json package-lock.json .npmrc ./
-RUN npm ci --ignore-scripts
+# Of the development packages, the build needs only the compiler and types.
+RUN npm pkg set --json devDependencies="$(node -p \
+  "JSON.stringify(require('./package.json').devDependencies, (name, value) => name.match('^(|typescript|@types.+)$') ? value : undefined)")" \
+  && npm ci --ignore-scripts
 COPY tsconfig.json ./
 COPY scripts/build.mjs scripts/
 COPY src src

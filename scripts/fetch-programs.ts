@@ -1,5 +1,6 @@
 // Fetches the programs that most tests need before any test starts, so that a failure is reported once and plainly.
 import { ProgramError } from '../src/demo/packages.ts';
+import { actionlintPath, composeSchema, hadolintPath } from '../test/deploy/programs.ts';
 import { helmPath, kubernetesSchemasPath } from '../test/helm/programs.ts';
 import { envoyPath, redisPath, valkeyPath } from '../test/support/programs.ts';
 import { promtoolPath } from '../test/support/promtool.ts';

@@ -85,7 +85,7 @@ static_resources:
                             authority: tiergate
                           retry_policy:
                             retry_on: unavailable,reset,connect-failure,refused-stream
-                            num_retries: 3
+                            num_retries: 20
                             retry_back_off:
                               base_interval: 0.05s
                               max_interval: 3.334s
@@ -605,6 +605,8 @@ static_resources:
       typed_extension_protocol_options:
         envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
           "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
+          common_http_protocol_options:
+            max_connection_duration: 25s
           explicit_http_config:
             http2_protocol_options:
               connection_keepalive:
@@ -622,6 +624,7 @@ static_resources:
       common_lb_config:
         healthy_panic_threshold:
           value: 1
+        update_merge_window: 0s
       ignore_health_on_host_removal: true
     - name: tiergate_settle
       type: STATIC
@@ -644,6 +647,8 @@ static_resources:
       typed_extension_protocol_options:
         envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
           "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
+          common_http_protocol_options:
+            max_connection_duration: 25s
           explicit_http_config:
             http2_protocol_options:
               connection_keepalive:
@@ -661,4 +666,5 @@ static_resources:
       common_lb_config:
         healthy_panic_threshold:
           value: 1
+        update_merge_window: 0s
       ignore_health_on_host_removal: true

@@ -433,7 +433,7 @@ data:
                 typed_config:
                   '@type': type.googleapis.com/envoy.extensions.filters.http.lua.v3.Lua
                   default_source_code:
-                    inline_string: |-
+                    inline_string: |
                       local LEASE_NAMESPACE, TAP_NAMESPACE = 'envoy.filters.http.ext_authz', 'tiergate.tap'
 
                       -- Follows the structure of JSON that arrives in pieces, in constant memory. Usage counts only where the provider
@@ -1069,7 +1069,7 @@ spec:
         app.kubernetes.io/instance: "tiergate"
         app.kubernetes.io/component: envoy
       annotations:
-        checksum/envoy: "ff35bc0692939d404fe706c7e9d5c7baddd7e54caa0774510ea2d13f780d79bf"
+        checksum/envoy: "69ab6c9208a2c5202a9323b6d2ee2c50590e5ae2a3edb6a1cc1855eea00d37a3"
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
