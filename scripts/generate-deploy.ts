@@ -10,6 +10,7 @@ import { plainManifests } from './generate/manifests.ts';
 type Files = Record<string, string>;
 
 const ROOT = fileURLToPath(new URL('..', import.meta.url));
+const ALERTS = 'deploy/prometheus/alerts.yaml';
 
 const under = (folder: string, files: Files): Files =>
   Object.fromEntries(Object.entries(files).map(([path, text]) => [`${folder}/${path}`, text]));
@@ -18,6 +19,9 @@ const under = (folder: string, files: Files): Files =>
 const GENERATORS: (() => Files | Promise<Files>)[] = [
   // The chart's own files.
   () => under('helm/tiergate/files', envoyParts()),
+  async () => ({
+    'helm/tiergate/files/alerts.yaml': `# Generated from ${ALERTS} by "npm run generate".\n${await readFile(join(ROOT, ALERTS), 'utf8')}`,
+  }),
   async () => under('deploy', await envoyExamples()),
   async () => ({ 'deploy/kubernetes/tiergate.yaml': await plainManifests() }),
 ];

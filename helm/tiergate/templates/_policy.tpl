@@ -24,9 +24,9 @@
 {{- $routes := list -}}
 {{- range $name, $endpoint := . -}}
   {{- range $route := (kindIs "map" $endpoint | ternary $endpoint dict).match | default list | toStrings -}}
-    {{- $path := regexReplaceAll "^\\S+\\s+" (lower $route) "" -}}
+    {{- $path := regexReplaceAll "^\\S+\\s+" (lower $route | trim) "" -}}
     {{- $start := regexFind "^[^*{]*" $path -}}
-    {{- $routes = append $routes (dict "name" $name "route" $route "path" (trimSuffix "/" $path) "start" $start "wild" (ne $start $path) "method" (regexFind "^\\S+" $route)) -}}
+    {{- $routes = append $routes (dict "name" $name "route" $route "path" (trimSuffix "/" $path) "start" $start "wild" (ne $start $path) "method" (regexFind "\\S+" (upper $route))) -}}
   {{- end -}}
 {{- end -}}
 {{- range $a := $routes -}}

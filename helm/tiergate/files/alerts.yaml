@@ -1,0 +1,98 @@
+# Generated from deploy/prometheus/alerts.yaml by "npm run generate".
+# Prometheus alerts for tiergate. docs/operating.md says what to do about each.
+# `namespace` and `job` keep installations apart; neither has to exist.
+groups:
+  - name: tiergate
+    rules:
+      - alert: TiergateDown
+        expr: max by (namespace, job) (max_over_time(tiergate_build_info[1h])) unless on (namespace, job) tiergate_build_info
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: No replica of tiergate answers scrapes.
+      - alert: TiergateStoreDown
+        expr: min by (namespace, job) (tiergate_store_up) == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: A replica cannot reach Redis.
+      - alert: TiergateStoreErrors
+        expr: sum by (namespace, job) (rate(tiergate_store_errors_total[5m])) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: Calls to Redis keep failing.
+      - alert: TiergateUnavailable
+        expr: |
+          sum by (namespace, job) (rate(tiergate_decisions_total{code="limiter_unavailable"}[5m]))
+            / sum by (namespace, job) (rate(tiergate_decisions_total[5m])) > 0.01
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: Over 1% of requests are refused because tiergate cannot decide.
+      - alert: TiergateSlowDecisions
+        expr: histogram_quantile(0.99, sum by (namespace, job, le) (rate(tiergate_decision_duration_seconds_bucket[5m]))) > 0.1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: Over 1% of decisions take more than 100 ms.
+      - alert: TiergatePolicyRejected
+        expr: min by (namespace, job) (tiergate_policy_last_reload_successful) == 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: An edit of the policy was rejected. A restarted replica will not start on it.
+      - alert: TiergatePoliciesDiffer
+        expr: count by (namespace, job) (count by (namespace, job, hash) (tiergate_policy_info)) > 1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: Replicas enforce different policies.
+      - alert: TiergateModelNotPriced
+        expr: sum by (namespace, job) (increase(tiergate_unpriced_requests_total[15m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: Requests name a model that has no price.
+      - alert: TiergatePaymentNotCredited
+        expr: sum by (namespace, job) (increase(tiergate_stripe_events_total{outcome="unusable"}[1h])) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: Money moved at Stripe, and no account shows it.
+      - alert: TiergateStripeEventsFailing
+        expr: |
+          sum by (namespace, job) (increase(tiergate_stripe_events_total{outcome=~"rejected|failed"}[1h])) > 0
+            unless sum by (namespace, job) (increase(tiergate_stripe_events_total{outcome=~"recorded|ignored"}[1h])) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: The Stripe webhook is called, and accepts nothing.
+      - alert: TiergateLeasesExpiring
+        expr: |
+          sum by (namespace, job) (rate(tiergate_expired_leases_total[10m]))
+            / sum by (namespace, job) (rate(tiergate_charges_total[10m])) > 0.05
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: Over 5% of charges come from leases that nobody settled.
+      - alert: TiergateChargesEstimated
+        # Some endpoints never report usage, so each is compared with its own past day.
+        expr: |
+          sum by (namespace, job, endpoint) (rate(tiergate_charges_total{estimated="true"}[15m]))
+            / sum by (namespace, job, endpoint) (rate(tiergate_charges_total[15m]))
+          - sum by (namespace, job, endpoint) (rate(tiergate_charges_total{estimated="true"}[1d]))
+            / sum by (namespace, job, endpoint) (rate(tiergate_charges_total[1d])) > 0.25
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: Far more of an endpoint's charges than usual are estimates.
+      - alert: TiergateCompressedResponses
+        expr: sum by (namespace, job) (increase(tiergate_compressed_responses_total[15m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: An upstream compresses its responses unasked, so their usage cannot be read.
+      - alert: TiergateQueueTimeouts
+        expr: sum by (namespace, job, limit) (rate(tiergate_decisions_total{code="queue_timeout"}[5m])) > 0.1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: Requests keep waiting in line until they time out.
