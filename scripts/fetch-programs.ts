@@ -6,7 +6,16 @@ import { envoyPath, redisPath, valkeyPath } from '../test/support/programs.ts';
 import { promtoolPath } from '../test/support/promtool.ts';
 
 try {
-  await Promise.all([envoyPath('1.40'), envoyPath('1.36'), valkeyPath(), helmPath(), kubernetesSchemasPath()]);
+  await Promise.all([
+    envoyPath('1.40'),
+    envoyPath('1.36'),
+    valkeyPath(),
+    helmPath(),
+    kubernetesSchemasPath(),
+    hadolintPath(),
+    actionlintPath(),
+    composeSchema(),
+  ]);
   await redisPath('redis').catch((error: Error) => console.error(`${error.message}\nValkey will take its place.`));
   await promtoolPath().catch((error: Error) => console.error(`${error.message}\nThe tests that need it will fail.`));
 } catch (error) {
