@@ -98,6 +98,7 @@ static_resources:
       common_lb_config:
         healthy_panic_threshold:
           value: 1
+        update_merge_window: "0s"
       ignore_health_on_host_removal: true
     - name: "tiergate_settle"
       type: "STATIC"
@@ -139,4 +140,5 @@ static_resources:
       common_lb_config:
         healthy_panic_threshold:
           value: 1
+        update_merge_window: "0s"
       ignore_health_on_host_removal: true

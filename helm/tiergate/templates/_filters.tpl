@@ -30,7 +30,8 @@ Takes (dict "root" $ "admitCluster" NAME "settleCluster" NAME "authority" HOST).
 {{- range $name, $value := $holes -}}
   {{- $text = replace (printf "\"${%s}\"" $name) (toJson $value) $text -}}
 {{- end -}}
-{{- $text | fromYaml | toYaml -}}
+{{- /* toYaml drops the last line break, which is the tap's. */ -}}
+{{- $text | fromYaml | toYaml | printf "%s\n" -}}
 {{- end -}}
 
 {{/* 0 when off. YAML reads a bare `off` as false. */}}

@@ -26,5 +26,23 @@ spec:
     - ports: [{ port: 8080, protocol: TCP }]
       from: {{- toYaml . | nindent 8 }}
     {{- end }}
+{{- if include "tiergate.ownRedis" . }}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: {{ include "tiergate.fullname" . }}-redis-sidecars
+  namespace: {{ .Release.Namespace | quote }}
+  labels: {{- include "tiergate.componentLabels" (list . "redis") | nindent 4 }}
+spec:
+  podSelector:
+    matchLabels: {{- include "tiergate.componentSelectorLabels" (list . "redis") | nindent 6 }}
+  policyTypes: [Ingress]
+  ingress:
+    - ports: [{ port: 6379, protocol: TCP }]
+      from:
+        - podSelector:
+            matchLabels: {{- include "tiergate.envoy.selectorLabels" . | nindent 14 }}
+{{- end }}
 {{- end }}
 {{- end }}
