@@ -2,6 +2,7 @@
 import { ProgramError } from '../src/demo/packages.ts';
 import { actionlintPath, composeSchema, hadolintPath } from '../test/deploy/programs.ts';
 import { helmPath, kubernetesSchemasPath } from '../test/helm/programs.ts';
+import { istioSchemasPath } from '../test/istio/schemas.ts';
 import { envoyPath, redisPath, valkeyPath } from '../test/support/programs.ts';
 import { promtoolPath } from '../test/support/promtool.ts';
 
@@ -12,6 +13,7 @@ try {
     valkeyPath(),
     helmPath(),
     kubernetesSchemasPath(),
+    istioSchemasPath(),
     hadolintPath(),
     actionlintPath(),
     composeSchema(),
