@@ -4,6 +4,9 @@ import { LOOPBACK } from '../../src/demo/ports.ts';
 /** Istio takes a proxy at an endpoint's address for that endpoint's sidecar, so proxies get an address of their own. */
 export const PROXY_IP = '127.0.0.9';
 
+/** Istio keeps one endpoint for each address. */
+export const REPLICA_IPS = ['127.0.0.2', '127.0.0.3'];
+
 export const istioObject = (kind, name, namespace, spec) => ({
   apiVersion:
     {
@@ -21,12 +24,12 @@ export const PLAINTEXT = istioObject('PeerAuthentication', 'default', 'istio-sys
 
 /** One slice for each replica, since each has its own port. */
 export function endpointSlices({ metadata: { name, namespace }, spec }, ports) {
-  return ports.map((port) => ({
+  return ports.map((port, index) => ({
     apiVersion: 'discovery.k8s.io/v1',
     kind: 'EndpointSlice',
     metadata: { name: `${name}-${port}`, namespace, labels: { 'kubernetes.io/service-name': name } },
     addressType: 'IPv4',
-    endpoints: [{ addresses: [LOOPBACK], conditions: { ready: true } }],
+    endpoints: [{ addresses: [REPLICA_IPS[index]], conditions: { ready: true } }],
     ports: [{ name: spec.ports[0].name, port, protocol: 'TCP' }],
   }));
 }

@@ -6,7 +6,7 @@ import { render } from '../helm/helm.ts';
 import { envoyStats, freePort, startEnvoy } from '../support/envoy.ts';
 import { startRedis } from '../support/redis.ts';
 import { startReplica } from '../support/replica.ts';
-import { endpointSlices, gateway, PROXY_IP, sidecar } from './cluster.ts';
+import { endpointSlices, gateway, PROXY_IP, REPLICA_IPS, sidecar } from './cluster.ts';
 import { startDiscovery } from './discovery.ts';
 
 export const WORKLOADS = {
@@ -22,8 +22,8 @@ export async function startMesh(workload, policy, { values = {}, objects = [], s
   const [provider, redis] = await Promise.all([startProvider(), startRedis()]);
   onTestFinished(() => provider.stop());
   onTestFinished(redis.stop);
-  const replica = async () => (await startReplica(policy, { redis: redis.url, ...service })).service;
-  const replicas = [await replica(), await replica()];
+  const replica = async (ip) => (await startReplica(policy, { grpc: `${ip}:0`, redis: redis.url, ...service })).service;
+  const replicas = await Promise.all(REPLICA_IPS.map(replica));
 
   const ports = await Promise.all([freePort(), freePort()]);
   const istio = { enabled: true, ...workload, ports: [ports[0]], ...values.istio };

@@ -92,7 +92,7 @@ describe.each(Object.values(WORKLOADS))('as a $proxy', (workload) => {
 
   test('health checks drop a stopped replica, and with none left the answer is 503', async () => {
     const { url, replicas, envoy } = await startMesh(workload, policyWith(THREE_A_DAY), { service });
-    const healthy = async () => Object.values(await envoyStats(envoy, '(admit|settle).*membership_healthy'));
+    const healthy = async () => Object.values(await envoyStats(envoy, '8081.(admit|settle).*membership_healthy'));
     await expect.poll(healthy).toEqual([2, 2]);
     await replicas[0].close();
     await expect.poll(healthy).toEqual([1, 1]);
