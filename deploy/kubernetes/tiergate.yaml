@@ -898,6 +898,8 @@ metadata:
     app.kubernetes.io/version: "0.1.0"
 spec:
   clusterIP: None
+  # Envoy checks health itself. Otherwise a Redis outage would empty the name, and tiergate could not answer for it.
+  publishNotReadyAddresses: true
   selector:
     app.kubernetes.io/name: "tiergate"
     app.kubernetes.io/instance: "tiergate"
@@ -938,8 +940,8 @@ metadata:
     app.kubernetes.io/version: "0.1.0"
 spec:
   replicas: 2
-  # Gives Envoy time to find a new replica before an old one leaves.
-  minReadySeconds: 10
+  # Gives Envoy time to find a new replica before an old one leaves: DNS may cache for 30 s, and Envoy asks every 5.
+  minReadySeconds: 35
   strategy:
     rollingUpdate: { maxUnavailable: 0, maxSurge: 1 }
   selector:

@@ -43,9 +43,14 @@ helm.sh/chart: {{ printf "%s-%s" $root.Chart.Name $root.Chart.Version | replace 
 {{ include "tiergate.fullname" . }}.{{ .Release.Namespace }}.svc.{{ .Values.clusterDomain }}
 {{- end -}}
 
-{{/* Resolves to every ready replica, for an Envoy that balances by DNS. */}}
+{{/* Resolves to every replica, for an Envoy that balances by DNS. */}}
 {{- define "tiergate.headlessHost" -}}
 {{ include "tiergate.fullname" . }}-headless.{{ .Release.Namespace }}.svc.{{ .Values.clusterDomain }}
+{{- end -}}
+
+{{/* After how long Envoy renews a connection to tiergate. */}}
+{{- define "tiergate.connectionDuration" -}}
+{{- .Files.Get "files/envoy.yaml" | regexFind "max_connection_duration: .+" | fromYaml | values | first -}}
 {{- end -}}
 
 {{/* Takes a map of repository, tag and digest. */}}

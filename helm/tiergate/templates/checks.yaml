@@ -20,6 +20,11 @@
 {{- if lt (int .Values.terminationGracePeriodSeconds) $leastGrace -}}
   {{- fail (printf "terminationGracePeriodSeconds must be at least %d (drainSeconds plus 15), or a replica could be killed with charges unwritten." $leastGrace) -}}
 {{- end -}}
+{{- $age := .Values.grpc.maxConnectionAge | default "" -}}
+{{- $ageMs := mul (regexFind "^[0-9]+" $age | atoi) (get (dict "ms" 1 "s" 1000 "m" 60000 "h" 3600000 "d" 86400000) (regexFind "[a-z]+$" $age) | default 0) -}}
+{{- if and (gt $ageMs 0) (lt $ageMs 30000) -}}
+  {{- fail (printf "grpc.maxConnectionAge must be at least 30s, or off. Envoy renews its connections after %s, and a large request can fail if tiergate ends one first." (include "tiergate.connectionDuration" .)) -}}
+{{- end -}}
 {{- if and .Values.grpc.tls.clientCa.existingSecret (not .Values.grpc.tls.existingSecret) -}}
   {{- fail "grpc.tls.clientCa needs the server's own certificate: set grpc.tls.existingSecret." -}}
 {{- end -}}

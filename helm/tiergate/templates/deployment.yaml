@@ -9,8 +9,8 @@ spec:
   {{- if not .Values.autoscaling.enabled }}
   replicas: {{ int .Values.replicaCount }}
   {{- end }}
-  # Gives Envoy time to find a new replica before an old one leaves.
-  minReadySeconds: 10
+  # Gives Envoy time to find a new replica before an old one leaves: DNS may cache for 30 s, and Envoy asks every 5.
+  minReadySeconds: 35
   strategy:
     rollingUpdate: { maxUnavailable: 0, maxSurge: 1 }
   selector:

@@ -30,19 +30,16 @@ env: {{- toYaml . | nindent 2 }}
 {{- end }}
 ports:
   - { name: http, containerPort: 8080 }
+{{- /* No readiness probe: in a Redis outage it would take every Envoy out of its Service, and clients would get no answer. */}}
 startupProbe:
-  httpGet: { path: /healthz, port: http }
+  httpGet: { path: /readyz, port: http }
   periodSeconds: 2
-  timeoutSeconds: 2
+  timeoutSeconds: 4
   failureThreshold: 60
 livenessProbe:
   httpGet: { path: /healthz, port: http }
   timeoutSeconds: 5
   failureThreshold: 6
-readinessProbe:
-  httpGet: { path: /readyz, port: http }
-  periodSeconds: 5
-  timeoutSeconds: 4
 resources: {{- toYaml .Values.resources | nindent 2 }}
 securityContext: {{- toYaml .Values.securityContext | nindent 2 }}
 volumeMounts: {{- include "tiergate.volumeMounts" . | nindent 2 }}

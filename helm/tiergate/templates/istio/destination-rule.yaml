@@ -18,6 +18,8 @@ spec:
       tcp:
         maxConnections: 1000000
         connectTimeout: 5s
+        # Below tiergate's connection age, also for the hop from a replica's own sidecar.
+        maxConnectionDuration: {{ include "tiergate.connectionDuration" . }}
       http:
         http1MaxPendingRequests: 1000000
         http2MaxRequests: 1000000
