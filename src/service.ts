@@ -6,6 +6,7 @@ import { startHttpServer } from './http/server.ts';
 import { Limiter } from './limiter/limiter.ts';
 import { boundAddress, type ListenAddress, parseListenAddress } from './listen-address.ts';
 import { createLogger, hideCredentials, type Logger, messageOf } from './log.ts';
+import { Capacity, type CapacityOptions } from './overload/capacity.ts';
 import type { Policy } from './policy/types.ts';
 import { watchPolicy } from './policy/watch.ts';
 import { MemoryStore } from './store/memory/memory-store.ts';
@@ -16,7 +17,7 @@ import { Metrics } from './telemetry/metrics.ts';
 import { Reloads } from './telemetry/reloads.ts';
 import { within } from './within.ts';
 
-export interface ServiceOptions {
+export interface ServiceOptions extends CapacityOptions {
   readonly policyFile: string;
   /** `HOST:PORT` or `unix:PATH`. Port 0 picks a free one. */
   readonly grpc: string;
@@ -44,6 +45,7 @@ export interface Service {
   readonly grpcPort: number;
   readonly httpPort: number;
   readonly limiter: Limiter;
+  readonly capacity: Capacity;
   readonly store: Store;
   /** The policy in force. */
   policy(): Policy;
@@ -118,7 +120,8 @@ async function startParts(
   if (traces) stops.push(traces.close);
 
   const drainer = new AbortController();
-  const shared = { policy, limiter, log, metrics, reloads, traces, draining: drainer.signal };
+  const capacity = new Capacity(options);
+  const shared = { capacity, policy, limiter, log, metrics, reloads, traces, draining: drainer.signal };
   const http = await startHttpServer({
     ...shared,
     address: httpAddress,
@@ -148,7 +151,7 @@ async function startParts(
     },
     'tiergate is serving',
   );
-  return { grpcPort: grpc.port, httpPort: http.port, limiter, store, policy };
+  return { grpcPort: grpc.port, httpPort: http.port, limiter, capacity, store, policy };
 }
 
 async function openStore({ redis, redisPrefix, clock }: ServiceOptions, log: Logger): Promise<Store> {

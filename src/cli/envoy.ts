@@ -12,7 +12,7 @@ import {
 } from '../envoy/filter-settings.ts';
 import { connectionManagerSettings, httpFilters, RESERVED_HEADERS } from '../envoy/filters.ts';
 import { parseDuration, ValueError } from '../policy/values.ts';
-import { option } from './options.ts';
+import { bytesOf, option } from './options.ts';
 
 interface EnvoyFlags extends TiergateTls {
   readonly listen: string;
@@ -28,7 +28,6 @@ interface EnvoyFlags extends TiergateTls {
   readonly admin?: string;
 }
 
-const SIZE_UNITS: Readonly<Record<string, number>> = { '': 1, b: 1, kb: 1e3, kib: 1024, mb: 1e6, mib: 1024 ** 2 };
 const LARGEST_BODY = 1024 ** 3;
 
 const EXAMPLES = `
@@ -100,8 +99,7 @@ function toYaml(config: object): string {
 }
 
 function parseSize(text: string): number {
-  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?([km]i?b|b)?$/.exec(text.toLowerCase()) ?? [];
-  const bytes = Math.floor(Number(amount) * (SIZE_UNITS[unit] ?? Number.NaN));
+  const bytes = bytesOf(text);
   if (bytes >= 1 && bytes <= LARGEST_BODY) return bytes;
   throw new InvalidArgumentError('Give a size up to 1024MiB, such as 512KiB or 32MiB.');
 }

@@ -12,3 +12,20 @@ export function option(flags: string, description: string): Option {
   if (value === '' || (isSwitch && value !== undefined && OFF.test(value))) return created;
   return created.env(variable);
 }
+
+const SIZE_UNITS: Readonly<Record<string, number>> = {
+  '': 1,
+  b: 1,
+  kb: 1e3,
+  kib: 1024,
+  mb: 1e6,
+  mib: 1024 ** 2,
+  gb: 1e9,
+  gib: 1024 ** 3,
+};
+
+/** NaN unless the text is a size, such as `32MiB`. */
+export function bytesOf(text: string): number {
+  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?([kmg]i?b|b)?$/.exec(text.toLowerCase()) ?? [];
+  return Math.floor(Number(amount) * (SIZE_UNITS[unit] ?? Number.NaN));
+}

@@ -1,14 +1,16 @@
 import { Command, InvalidArgumentError } from 'commander';
 import { DEFAULT_CONNECTION_AGE_MS } from '../envoy/grpc/connection-age.ts';
 import { createLogger, LOG_FORMATS, LOG_LEVELS, type Logger, type LogOptions, messageOf } from '../log.ts';
+import type { CapacityOptions } from '../overload/capacity.ts';
 import { parseDuration } from '../policy/values.ts';
 import type { Service } from '../service.ts';
 import { DEFAULT_CURRENCY } from '../stripe/currency.ts';
+import { capacityOptions } from './capacity-options.ts';
 import { option } from './options.ts';
 import { addRedisOptions, REDIS_PASSWORD_ADVICE, type RedisFlags, redisUrl } from './redis-options.ts';
 import { readSecrets, type SecretFlags, secretOptions } from './secrets.ts';
 
-interface ServeFlags extends RedisFlags, SecretFlags {
+interface ServeFlags extends CapacityOptions, RedisFlags, SecretFlags {
   readonly policy: string;
   readonly grpc: string;
   readonly http: string;
@@ -69,7 +71,7 @@ export function serveCommand(): Command {
     )
     .addHelpText('after', EXAMPLES)
     .action(serve);
-  for (const secret of secretOptions()) command.addOption(secret);
+  for (const more of [...capacityOptions(), ...secretOptions()]) command.addOption(more);
   return command;
 }
 

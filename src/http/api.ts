@@ -3,6 +3,7 @@ import type { FastifyBaseLogger, FastifyInstance } from 'fastify';
 import type { ZodTypeProvider } from 'fastify-type-provider-zod';
 import type { Limiter } from '../limiter/limiter.ts';
 import type { Logger } from '../log.ts';
+import type { Capacity } from '../overload/capacity.ts';
 import type { Policy } from '../policy/types.ts';
 import type { Store } from '../store/types.ts';
 import type { Metrics } from '../telemetry/metrics.ts';
@@ -20,6 +21,7 @@ export interface Secrets {
 export interface ApiContext {
   readonly store: Store;
   readonly limiter: Limiter;
+  readonly capacity: Capacity;
   readonly log: Logger;
   readonly secrets: Secrets;
   readonly metrics: Metrics;

@@ -29,7 +29,7 @@ const Settled = z.object({
 });
 
 export function leaseRoutes(api: Api, context: ApiContext): void {
-  const { limiter, store, policy } = context;
+  const { limiter, capacity, store, policy } = context;
 
   api.post(
     '/leases',
@@ -52,7 +52,10 @@ export function leaseRoutes(api: Api, context: ApiContext): void {
       }
       const repeatable = body.id !== undefined;
       const wait = body.wait ? 'polling' : 'never';
-      const decision = await limiter.admit({ id, repeatable, caller, work, wait, heartbeats, alwaysLease: true });
+      const decision = await capacity.asCall(
+        () => limiter.admit({ id, repeatable, caller, work, wait, heartbeats, alwaysLease: true }),
+        (refusal) => limiter.turnAway(id, refusal),
+      );
       if (decision.outcome === 'waiting') throw new Error('the limiter kept a place that its caller was to poll');
       return answer(context, reply, decision, 201);
     },

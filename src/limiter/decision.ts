@@ -96,6 +96,7 @@ export interface Queued extends Report {
 /** A place in line that this replica keeps. */
 export interface Waiting {
   readonly outcome: 'waiting';
+  readonly account: string;
   readonly turn: Promise<Decision>;
   /** Gives up the place, and undoes a grant that is on its way. `turn` then resolves to a refusal. */
   leave(): void;

@@ -31,6 +31,17 @@ export function readRequest(policy: Policy, http: HttpRequest): RequestReading {
   }
 }
 
+/** Tells callers apart for sharing room. Before a token's claims have arrived, the token stands for them. */
+export function callerName({ identity }: Policy, http: HttpRequest): string {
+  try {
+    const caller = readCaller(identity, http, splitTarget(http.path).query);
+    return 'keyHash' in caller ? caller.keyHash : caller.account;
+  } catch (error) {
+    if (!(error instanceof RequestError)) throw error;
+    return http.headers.get('authorization') ?? '';
+  }
+}
+
 function read(policy: Policy, http: HttpRequest): RequestReading {
   const { router, needs } = compile(policy);
   const { path, query } = splitTarget(http.path);

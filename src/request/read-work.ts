@@ -31,7 +31,7 @@ export function readWork(policy: Policy, request: Routed, { wanted, required }: 
 }
 
 function readAsFarAs(need: Need, policy: Policy, { http, endpoint, path, models }: Routed): Work {
-  const body = need === 'nothing' ? undefined : readBody(http);
+  const body = need === 'nothing' ? undefined : (http.readBody ?? readBody)(http);
   if (body === undefined || onlyTouchesStoredObject(path, http.body))
     return { endpoint, model: onlyModel(policy, models) };
   const model = onlyModel(policy, [...models, ...body.fields.models()]);

@@ -1,6 +1,7 @@
 import type { Refusal } from '../limiter/decision.ts';
 import type { Caller, Work } from '../limiter/facts.ts';
 import type { Endpoint } from '../policy/types.ts';
+import type { ReadBody } from './body/fields.ts';
 
 /** Names are in lower case, and repeats are joined by commas, as Envoy does. */
 export type RequestHeaders = ReadonlyMap<string, string>;
@@ -11,6 +12,8 @@ export interface HttpRequest {
   readonly path: string;
   readonly headers: RequestHeaders;
   readonly body: Buffer;
+  /** Stands in for reading `body`, where another thread does that. */
+  readonly readBody?: () => ReadBody | undefined;
   /** The payload of a JWT that an earlier filter has verified. */
   readonly claims?: Record<string, unknown> | undefined;
 }

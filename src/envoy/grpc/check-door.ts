@@ -1,15 +1,18 @@
 import { randomUUID } from 'node:crypto';
 import { type Decision, type Refusal, refuseEarly, type Waiting } from '../../limiter/decision.ts';
 import { UNAVAILABLE } from '../../limiter/refusals.ts';
+import { OVERLOADED, SMALL_BYTES } from '../../overload/capacity.ts';
 import type { Policy } from '../../policy/types.ts';
-import { readRequest } from '../../request/read-request.ts';
+import { type HttpRequest, type RequestReading, readRequest } from '../../request/read-request.ts';
 import { responderFor } from '../../responses/responder.ts';
 import { REQUEST_ID_HEADER } from '../names.ts';
+import type { Arrival } from './arrival.ts';
 import { httpRequestOf } from './check-request.ts';
 import { forward, type LimitedReading, pass, replyDirectly, type SessionReading } from './check-response.ts';
 import { type Call, type DoorContext, hasHeartbeats, MAX_REQUEST_ID_LENGTH } from './context.ts';
 import { writeGrant } from './grant.ts';
 import { envoyCanResend, HandedOff } from './hand-off.ts';
+import { claimArrival } from './intake.ts';
 import type { CheckRequest, CheckResponse } from './messages.ts';
 import { limitsResponse } from './serve-limits.ts';
 
@@ -24,6 +27,8 @@ interface Visit {
   readonly id: string;
   /** The id in Envoy's access logs. A client may have chosen it, so it is only shown. */
   readonly requestId: string;
+  readonly arrival: Arrival | undefined;
+  readonly large: boolean;
 }
 
 /** Envoy's ext_authz: admits a request, holds it in line, or refuses it. */
@@ -41,24 +46,42 @@ export class CheckDoor {
 
   async check(call: Call<CheckRequest>): Promise<CheckResponse> {
     const policy = this.#context.policy();
+    const arrival = claimArrival(call);
     try {
-      return await this.#route(call, policy);
+      if (arrival?.refusal) return this.#turnAway({ policy, requestId: randomUUID() }, arrival.refusal);
+      return await this.#route(call, policy, arrival);
     } catch (err) {
       if (err instanceof HandedOff) throw err;
       this.#context.log.error({ err }, 'a Check failed, and its request was refused');
       return this.#turnAway({ policy, requestId: randomUUID() }, UNAVAILABLE);
+    } finally {
+      arrival?.release();
     }
   }
 
-  #route(call: Call<CheckRequest>, policy: Policy): CheckResponse | Promise<CheckResponse> {
+  #route(
+    call: Call<CheckRequest>,
+    policy: Policy,
+    arrival: Arrival | undefined,
+  ): CheckResponse | Promise<CheckResponse> {
     const http = httpRequestOf(call.request);
     const id = usableId(http?.headers.get(REQUEST_ID_HEADER)) ?? randomUUID();
-    const visit: Visit = { call, policy, id, requestId: usableId(http?.headers.get('x-request-id')) ?? id };
+    const requestId = usableId(http?.headers.get('x-request-id')) ?? id;
+    const visit: Visit = { call, policy, id, requestId, arrival, large: (http?.body.length ?? 0) > SMALL_BYTES };
     if (!http) return this.#turnAway(visit, NOT_HTTP);
-    const reading = readRequest(policy, http);
+    return visit.large ? this.#readLarge(visit, http) : this.#follow(visit, readRequest(policy, http));
+  }
+
+  /** Returns before any wait in line, so that nothing here keeps the body. */
+  async #readLarge(visit: Visit, http: HttpRequest): Promise<CheckResponse> {
+    const reading = await this.#context.largeBodies.read(visit.policy, http, () => !visit.call.cancelled);
+    return reading ? this.#follow(visit, reading) : refuse(visit, UNAVAILABLE);
+  }
+
+  #follow(visit: Visit, reading: RequestReading): CheckResponse | Promise<CheckResponse> {
     switch (reading.kind) {
       case 'public':
-        return pass(responderFor(policy));
+        return pass(responderFor(visit.policy));
       case 'refused':
         return this.#turnAway(visit, reading.refusal);
       case 'session':
@@ -122,12 +145,20 @@ export class CheckDoor {
     return forward(decision, grant, reading.strip, responder);
   }
 
-  async #waitInLine({ call }: Visit, waiting: Waiting): Promise<Decision> {
-    const { closing, peers } = this.#context;
+  async #waitInLine({ call, requestId, arrival, large }: Visit, waiting: Waiting): Promise<Decision> {
+    const { closing, peers, capacity, limiter } = this.#context;
+    if (!capacity.waiters.take(waiting.account, 1)) {
+      waiting.leave();
+      return limiter.turnAway(requestId, OVERLOADED.waiters);
+    }
+    const resendable = !large && envoyCanResend(call.request);
+    // grpc-js keeps the message for as long as the call, and a waiter needs nothing more of it.
+    Object.assign(call.request, { attributes: undefined });
+    arrival?.release();
     const leave = (): void => waiting.leave();
     let handedOff = false;
     const dismiss = async (): Promise<void> => {
-      handedOff = envoyCanResend(call.request) && (await peers.anyServing());
+      handedOff = resendable && (await peers.anyServing());
       if (handedOff) waiting.handOff();
       else leave();
     };
@@ -144,6 +175,7 @@ export class CheckDoor {
       // grpc-js also emits `cancelled` after a normal answer, when leaving would undo the grant.
       call.off('cancelled', leave);
       this.#waiters.delete(dismiss);
+      capacity.waiters.give(waiting.account, 1);
     }
   }
 }

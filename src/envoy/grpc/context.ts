@@ -1,7 +1,9 @@
 import type { Metadata } from '@grpc/grpc-js';
 import type { Limiter } from '../../limiter/limiter.ts';
 import type { Logger } from '../../log.ts';
+import type { Capacity } from '../../overload/capacity.ts';
 import type { Endpoint, Policy } from '../../policy/types.ts';
+import type { LargeBodies } from '../../request/large-bodies.ts';
 import { HEARTBEAT_METADATA } from '../names.ts';
 import type { Peers } from './peers.ts';
 import type { RecentGrants } from './recent-grants.ts';
@@ -11,6 +13,8 @@ export interface DoorContext {
   readonly limiter: Limiter;
   readonly grants: RecentGrants;
   readonly peers: Peers;
+  readonly capacity: Capacity;
+  readonly largeBodies: LargeBodies;
   readonly log: Logger;
   /** Aborted when the replica starts to shut down. */
   readonly closing: AbortSignal;

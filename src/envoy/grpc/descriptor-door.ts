@@ -35,7 +35,10 @@ export class DescriptorDoor {
       const decision =
         reading.kind === 'refused'
           ? this.#context.limiter.turnAway(randomUUID(), reading.refusal)
-          : await this.#admit(call, policy, reading);
+          : await this.#context.capacity.asCall(
+              () => this.#admit(call, policy, reading),
+              (refusal) => this.#context.limiter.turnAway(reading.id ?? randomUUID(), refusal),
+            );
       return descriptorResponse(descriptors, decision, responder);
     } catch (err) {
       this.#context.log.error({ err }, 'a rate limit call failed, and its request was refused');

@@ -4,10 +4,13 @@ import { type handleUnaryCall, Server, type ServerCredentials, status } from '@g
 import type { Limiter } from '../../limiter/limiter.ts';
 import { freeStaleSocket, type ListenAddress } from '../../listen-address.ts';
 import { type Logger, messageOf } from '../../log.ts';
+import type { Capacity } from '../../overload/capacity.ts';
 import type { Policy } from '../../policy/types.ts';
+import { LargeBodies } from '../../request/large-bodies.ts';
 import type { Bus } from '../../store/types.ts';
 import type { Traces } from '../../telemetry/traces.ts';
 import { within } from '../../within.ts';
+import { MAX_CHECK_BYTES } from './arrival.ts';
 import { CheckDoor } from './check-door.ts';
 import { DEFAULT_CONNECTION_AGE_MS, limitConnectionAge } from './connection-age.ts';
 import type { Call, DoorContext } from './context.ts';
@@ -15,12 +18,11 @@ import { type OtherDomains, routeByDomain } from './domains.ts';
 import { HandedOff } from './hand-off.ts';
 import { healthService } from './health.ts';
 import { heartbeatHandler } from './heartbeats.ts';
+import { intake } from './intake.ts';
 import { Peers } from './peers.ts';
 import { serviceDefinition } from './protos.ts';
 import { RecentGrants } from './recent-grants.ts';
 
-/** A Check carries the request's whole body. */
-const MAX_MESSAGE_BYTES = 128 * 1024 * 1024;
 /** Node's own 10 MB for a connection would make it refuse other calls while one upload is on its way. */
 const SESSION_MEMORY_MB = 1024 * 1024;
 const FINISH_CALLS_MS = 5000;
@@ -31,6 +33,7 @@ export interface GrpcServerOptions {
   /** 0 is no limit. */
   readonly maxConnectionAgeMs?: number | undefined;
   readonly limiter: Limiter;
+  readonly capacity: Capacity;
   readonly bus: Bus;
   readonly log: Logger;
   /** Once aborted, health checks fail while calls are still served. */
@@ -48,7 +51,7 @@ export interface GrpcServer {
 }
 
 export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcServer> {
-  const { address, limiter, bus, log, draining, policy } = options;
+  const { address, limiter, capacity, bus, log, draining, policy } = options;
   const { maxConnectionAgeMs = DEFAULT_CONNECTION_AGE_MS } = options;
   const closer = new AbortController();
   const closing = closer.signal;
@@ -57,7 +60,8 @@ export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcS
   const grants = new RecentGrants({ limiter, bus, log });
   const peers = new Peers(bus, draining);
   await Promise.all([grants.start(), peers.start()]);
-  const context: DoorContext = { limiter, grants, peers, log, closing, policy };
+  const largeBodies = new LargeBodies();
+  const context: DoorContext = { limiter, capacity, largeBodies, grants, peers, log, closing, policy };
   const checkDoor = new CheckDoor(context);
   const domains = routeByDomain(context, options.otherDomains);
 
@@ -79,8 +83,9 @@ export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcS
   };
 
   const server = new Server({
+    interceptors: [intake(context)],
     'grpc.enable_channelz': 0,
-    'grpc.max_receive_message_length': MAX_MESSAGE_BYTES,
+    'grpc.max_receive_message_length': MAX_CHECK_BYTES,
     'grpc-node.max_session_memory': SESSION_MEMORY_MB,
     // Without pings, the waiters of an Envoy whose machine vanished would keep their places.
     'grpc.keepalive_time_ms': 20_000,
@@ -109,6 +114,7 @@ export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcS
       // A cancelled call has no stream any more, but may still have a grant to undo.
       const finished = stopped.then(() => Promise.allSettled(running));
       if (!(await within(FINISH_CALLS_MS, finished))) server.forceShutdown();
+      await largeBodies.close();
     },
   };
 }

@@ -27,6 +27,12 @@ export interface Body {
   readonly input: InputTally;
 }
 
+/** What is left to ask of a body once it has been read. */
+export interface ReadBody {
+  readonly fields: BodyFields;
+  readonly input: Pick<InputTally, 'estimate' | 'atLeast'>;
+}
+
 export function vocabulary(spellings: Readonly<Record<string, FieldName>>): Vocabulary {
   return new Map(Object.entries(spellings).map(([spelling, field]) => [foldName(spelling), { spelling, field }]));
 }
@@ -66,6 +72,10 @@ export class BodyFields {
 
   get(field: FieldName): FieldValue | undefined {
     return this.#values.get(field);
+  }
+
+  entries(): [FieldName, FieldValue][] {
+    return [...this.#values];
   }
 
   models(): string[] {
