@@ -4,7 +4,7 @@ import type { Micros } from '../policy/types.ts';
 import { formatMoney, parseMoney, ValueError } from '../policy/values.ts';
 import { fromMinorUnits } from './currency.ts';
 import type { Facts } from './payment.ts';
-import { Reversal, Session, type StripeEvent } from './shapes.ts';
+import { DisputeFunds, Reversal, Session, type StripeEvent } from './shapes.ts';
 
 /** Money moved at Stripe and cannot be applied. Sending the event again would not help: an operator must look. */
 export class UnusableEvent extends Error {
@@ -38,7 +38,7 @@ export function readEvent(event: StripeEvent, currency: string): PaymentNews | I
   const reversal = objectOf(event, Reversal);
   if (!reversal.payment_intent) return { ignored: 'It is not about a Checkout payment.' };
   requireCurrency(reversal.currency, currency);
-  const facts = isRefund ? refundFacts(reversal) : disputeFacts(reversal, event.created);
+  const facts = isRefund ? refundFacts(reversal) : disputeFacts(reversal, event);
   return { paymentId: reversal.payment_intent, facts };
 }
 
@@ -71,9 +71,16 @@ function refundFacts({ id, status, amount }: Reversal): Facts {
   return { refunds: { [id]: status === 'failed' || status === 'canceled' ? 0 : amount } };
 }
 
-function disputeFacts({ id, status, amount }: Reversal, at: number): Facts {
+function disputeFacts({ id, status, amount }: Reversal, event: StripeEvent): Facts {
+  const at = event.created;
   if (status?.startsWith('warning_')) return { disputes: { [id]: [0, at, 0] } };
-  if (status === 'won' || status === 'prevented') return { disputes: { [id]: [2, at, 0] } };
+  if (status === 'won') return { disputes: { [id]: [2, at, 0] } };
+  // Stripe prevents a dispute by blocking it or by paying the cardholder, so only the funds tell which it was.
+  if (status === 'prevented') {
+    const funds = objectOf(event, DisputeFunds).balance_transactions;
+    const moved = funds.reduce((sum, each) => sum + each.amount, 0);
+    return { disputes: { [id]: [funds.length > 0 ? 2 : 1, at, moved < 0 ? amount : 0] } };
+  }
   const wasDecided = status === 'lost' || status?.startsWith('appeal_');
   return { disputes: { [id]: [wasDecided ? 2 : 1, at, amount] } };
 }

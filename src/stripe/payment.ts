@@ -13,7 +13,7 @@ export interface Purchase {
   readonly test?: true | undefined;
 }
 
-/** `stage` is 0 for an inquiry, 1 while open and 2 once decided. `at` is in UNIX seconds. */
+/** `stage` is 0 for an inquiry, 1 while funds may yet move and 2 once decided. `at` is in UNIX seconds. */
 export type Dispute = readonly [stage: number, at: number, withdrawn: number];
 
 export interface Facts {

@@ -37,3 +37,6 @@ export const Reversal = z.object({
   amount: MinorUnits,
 });
 export type Reversal = z.infer<typeof Reversal>;
+
+/** A dispute's withdrawals and reinstatements, in the currency of the Stripe balance and without fees. */
+export const DisputeFunds = z.object({ balance_transactions: z.array(z.object({ amount: z.number() })) });

@@ -1,7 +1,7 @@
 /** Stripe's events, cut down to what matters. shapes.test.ts compiles this file against the `stripe` package's types. */
 import type Stripe from 'stripe';
 import type { z } from 'zod';
-import type { Reversal, Session, StripeEvent } from '../../src/stripe/shapes.ts';
+import type { DisputeFunds, Reversal, Session, StripeEvent } from '../../src/stripe/shapes.ts';
 
 type Accepts<Schema extends z.ZodType, Sent extends z.input<Schema>> = [keyof z.input<Schema>, Sent];
 type Within<Sent, Read extends [keyof Sent, unknown]> = Read;
@@ -12,6 +12,7 @@ export type Checked = [
   Within<Stripe.Checkout.Session, Accepts<typeof Session, Stripe.Checkout.Session>>,
   Within<Stripe.Refund, Accepts<typeof Reversal, Stripe.Refund>>,
   Within<Stripe.Dispute, Accepts<typeof Reversal, Stripe.Dispute>>,
+  Within<Stripe.Dispute, Accepts<typeof DisputeFunds, Stripe.Dispute>>,
 ];
 
 let serial = 0;
@@ -50,9 +51,14 @@ export function newPayment(session: Partial<Stripe.Checkout.Session> = {}) {
       const type = status === 'failed' ? 'refund.failed' : status === 'pending' ? 'refund.created' : 'refund.updated';
       return event<Stripe.Refund>(type, { ...common, id: `re_${name}`, object: 'refund', amount, status });
     },
-    dispute(status: Stripe.Dispute.Status, amount = 5000, created = 0) {
+    dispute(status: Stripe.Dispute.Status, amount = 5000, created = 0, funds: number[] = []) {
       const type = /won|lost|closed/.test(status) ? 'charge.dispute.closed' : 'charge.dispute.created';
-      return event<Stripe.Dispute>(type, { ...common, id: 'dp_1', object: 'dispute', amount, status }, created);
+      const balance_transactions = funds.map((moved) => ({ amount: moved }) as Stripe.BalanceTransaction);
+      return event<Stripe.Dispute>(
+        type,
+        { ...common, id: 'dp_1', object: 'dispute', amount, status, balance_transactions },
+        created,
+      );
     },
   };
 }

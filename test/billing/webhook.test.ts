@@ -93,6 +93,42 @@ describe('in dollars', () => {
       ],
     ],
     [
+      'a dispute prevented by a block',
+      {},
+      (p) => [
+        [p.paid, 50],
+        [p.dispute('prevented'), 50],
+      ],
+    ],
+    [
+      'a dispute prevented by paying the cardholder',
+      {},
+      (p) => [
+        [p.paid, 50],
+        [p.dispute('prevented'), 50],
+        [p.dispute('prevented', 5000, 0, [-5000]), 0],
+        [p.dispute('prevented'), 0],
+      ],
+    ],
+    [
+      'a dispute prevented by a refund',
+      {},
+      (p) => [
+        [p.paid, 50],
+        [p.refund('a', 2000), 30],
+        [p.dispute('prevented', 2000), 30],
+      ],
+    ],
+    [
+      'a dispute prevented, with its funds returned',
+      {},
+      (p) => [
+        [p.paid, 50],
+        [p.dispute('needs_response'), 0],
+        [p.dispute('prevented', 5000, 1, [-5000, 5000]), 50],
+      ],
+    ],
+    [
       'a dispute lost, then won late',
       {},
       (p) => [
