@@ -261,7 +261,7 @@ export interface AccountStore {
   writeAccount(account: string, version: string, record: string): Promise<boolean>;
   /** Removes the record, the wallet and the ledger. */
   deleteAccount(account: string): Promise<void>;
-  /** In the byte order of their ids. */
+  /** Those with a version or a wallet, in the byte order of their ids. */
   listAccounts(after: string | undefined, most: number): Promise<Page<string>>;
   /** Applies a credit once per id. `entry` is what the ledger holds under that id. */
   credit(account: string, credit: Credit): Promise<{ readonly applied: boolean; readonly entry: LedgerEntry }>;

@@ -48,11 +48,11 @@ async function* accountLines(store: AccountStore): AsyncGenerator<string> {
   } while (after !== undefined);
 }
 
-/** Undefined for an account that has been deleted since it was listed. */
+/** Undefined for an account that has been deleted since it was listed, or that only ever had a debt and has none now. */
 async function accountLine(store: AccountStore, id: string): Promise<string | undefined> {
   for (let attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
     const { version, record, wallet } = await store.readAccount(id);
-    if (version === '') return undefined;
+    if (version === '' && wallet.charged === 0) return undefined;
     const money = cutToWallet({ ...wallet, ledger: await readLedger(store, id) });
     if (!money) continue;
     const line = lineOf({

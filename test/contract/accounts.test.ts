@@ -16,6 +16,16 @@ describeStores('an account', () => {
     expect(await accountsOf(t)).toEqual([]);
   });
 
+  it('is listed for a debt, which neither here nor in a copy gives it a version', async ({ t }) => {
+    await t.hold('a', [], { wallet: { amount: 0, endpoint: 'chat' } });
+    await t.settle('a', { cost: 5 });
+    const debtor = await t.store.readAccount(ACCOUNT);
+    expect(debtor).toMatchObject({ version: '', wallet: { charged: 5 } });
+    await t.store.restoreMoney('z:%3A', debtor.wallet, []);
+    expect(await t.store.readAccount('z:%3A')).toEqual(debtor);
+    expect(await accountsOf(t)).toEqual([ACCOUNT, 'z:%3A']);
+  });
+
   it('is written by only one of two writers at the same version', async ({ t }) => {
     const other = await t.replica();
     const wrote = await Promise.all([t.store.writeAccount(ACCOUNT, '', '"a"'), other.writeAccount(ACCOUNT, '', '"b"')]);

@@ -34,6 +34,14 @@ test('odd names, large sums, debts and long ledgers come back the same', async (
   expect((await to.readAccount('__proto__')).record).toBe('{"limits":{"__proto__":5},"later":[]}');
 });
 
+test('the debt of an account that was never stored moves, and does not register it', async () => {
+  const [from, to] = [await redis.open(), await redis.open()];
+  const wallet = { purchased: 0, granted: 0, charged: 5, pots: [{ name: 'paid', balance: -5, held: 0 }] };
+  await from.restoreMoney('stranger', wallet, []);
+  await load(to, await exported(from));
+  expect(await to.readAccount('stranger')).toMatchObject({ version: '', wallet });
+});
+
 test('credits that arrive during an export do not part a wallet from its ledger', async () => {
   const [from, to] = [await redis.open(), await redis.open()];
   await load(from, EXPORT);

@@ -114,7 +114,9 @@ export class MemoryStore implements Store {
   }
 
   async listAccounts(after: string | undefined, most: number): Promise<Page<string>> {
-    const stored = [...this.state.accounts].filter(([, account]) => account.version !== '').map(([id]) => id);
+    const stored = [...this.state.accounts]
+      .filter(([, { version, wallet }]) => version !== '' || !wallet.isEmpty)
+      .map(([id]) => id);
     const rest = stored.filter((id) => after === undefined || compareBytes(id, after) > 0).sort(compareBytes);
     return { items: rest.slice(0, most), next: rest.length > most ? rest[most - 1] : undefined };
   }
@@ -138,7 +140,7 @@ export class MemoryStore implements Store {
   async restoreMoney(id: string, wallet: Wallet, ledger: readonly LedgerEntry[]): Promise<boolean> {
     const before = this.state.peekAccount(id);
     if (!before.wallet.isEmpty || before.ledger.size > 0) return false;
-    const account = this.change(id);
+    const account = ledger.length > 0 ? this.change(id) : this.state.account(id);
     account.wallet.restore(wallet);
     account.ledger = new Map(ledger.map((entry) => [entry.id, entry]));
     return true;

@@ -86,7 +86,7 @@ function operations.restoreMoney(op)
   if redis.call('EXISTS', walletKey(op), (ledgerKeys(op))) > 0 then return false end
   for _, field in ipairs(op.wallet) do addToWallet(op, field[1], field[2]) end
   for _, entry in ipairs(op.ledger) do addToLedger(op, entry[1], entry[2]) end
-  changeAccount(op)
+  if #op.ledger > 0 then changeAccount(op) elseif #op.wallet > 0 then listDebtor(op) end
   return true
 end
 

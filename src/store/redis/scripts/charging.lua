@@ -41,6 +41,7 @@ local function charge(lease, bill)
     moveCharges(lease, money.charged, -1)
     money.held, money.charged = {}, spread(loadPots(lease), money.endpoint, bill.cost, false)
     moveCharges(lease, money.charged, 1)
+    if bill.cost > 0 and loadAccount(lease).version == '' then listDebtor(lease) end
   end
   local before = lease.billed or freeBill()
   lease.billed = bill

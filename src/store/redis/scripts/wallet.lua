@@ -23,6 +23,12 @@ local function addToWallet(owner, field, amount)
   write('HINCRBY', walletKey(owner), field, integer(amount))
 end
 
+-- Lists an account without giving it a version, which would register it and earn it a signup grant.
+local function listDebtor(owner)
+  local name = string.gsub(string.gsub(owner.account, '%%3A', ':'), '%%25', '%%')
+  write('ZADD', owner.home .. 'accounts', 0, name)
+end
+
 local function paysFor(pot, endpoint)
   if pot == 'grant' then return true end
   if string.sub(pot, 1, 6) ~= 'grant:' then return false end
