@@ -113,14 +113,14 @@ async function startParts(
   stops.push(() => store.close());
   limiter = new Limiter({ store, policy, log });
   stops.push(limiter.close.bind(limiter));
-  const metrics = new Metrics({ limiter, store, reloads, policy });
+  const capacity = new Capacity(options);
+  const metrics = new Metrics({ limiter, capacity, store, reloads, policy });
   await limiter.start();
   const { otlpEndpoint } = options;
   const traces = otlpEndpoint ? (await import('./telemetry/traces.ts')).startTraces(otlpEndpoint, log) : undefined;
   if (traces) stops.push(traces.close);
 
   const drainer = new AbortController();
-  const capacity = new Capacity(options);
   const shared = { capacity, policy, limiter, log, metrics, reloads, traces, draining: drainer.signal };
   const http = await startHttpServer({
     ...shared,

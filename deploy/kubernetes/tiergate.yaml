@@ -974,6 +974,9 @@ spec:
             - serve
             - --policy=/etc/tiergate/policy/policy.yaml
             - --drain=10s
+            - --max-inflight-bytes=256MiB
+            - --max-inflight-calls=4096
+            - --max-waiters=10000
             - --log-level=info
             - --currency=usd
             - "--redis=redis://tiergate-redis.tiergate.svc.cluster.local:6379"

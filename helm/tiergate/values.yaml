@@ -110,6 +110,10 @@ extraVolumeMounts: []
 resources:
   requests: { cpu: 250m, memory: 256Mi }
   limits: { memory: 1Gi }
+# Past one of these, a replica answers new requests with 503. Change them with its memory limit.
+maxInflightBytes: 256MiB
+maxInflightCalls: 4096
+maxWaiters: 10000
 podSecurityContext:
   runAsNonRoot: true
   runAsUser: 65532

@@ -51,6 +51,11 @@ export class Capacity {
     return this.#smallBytes + this.largeBytes.used;
   }
 
+  /** Each bound's use, from 0 to 1. */
+  fullness(): Record<keyof typeof OVERLOADED, number> {
+    return { calls: this.#calls / this.#maxCalls, bytes: this.bytes / this.#maxBytes, waiters: this.waiters.fullness };
+  }
+
   takeCall(): boolean {
     if (this.#calls >= this.#maxCalls) return false;
     this.#calls += 1;

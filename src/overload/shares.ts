@@ -8,6 +8,10 @@ export class Shares {
     this.#size = size;
   }
 
+  get fullness(): number {
+    return this.#used / this.#size;
+  }
+
   get used(): number {
     return this.#used;
   }

@@ -1,8 +1,10 @@
 import { collectDefaultMetrics, Gauge, Registry } from 'prom-client';
 import type { Limiter } from '../limiter/limiter.ts';
+import type { Capacity } from '../overload/capacity.ts';
 import type { Policy } from '../policy/types.ts';
 import type { Store } from '../store/types.ts';
 import { VERSION } from '../version.ts';
+import { reportCapacity } from './capacity-metrics.ts';
 import { countCharges } from './charges.ts';
 import { countDecisions } from './decisions.ts';
 import { reportPolicy } from './policy-metrics.ts';
@@ -12,6 +14,7 @@ import { Tally } from './tally.ts';
 
 export interface MetricsOptions {
   readonly limiter: Limiter;
+  readonly capacity?: Capacity;
   readonly store: Store;
   readonly reloads: Reloads;
   policy(): Policy;
@@ -27,11 +30,12 @@ export class Metrics {
   readonly #storeGauges: StoreGauges;
   readonly #stripeEvents: Tally;
 
-  constructor({ limiter, store, reloads, policy }: MetricsOptions) {
+  constructor({ limiter, capacity, store, reloads, policy }: MetricsOptions) {
     const registry = this.#registry;
     countDecisions(registry, limiter.events);
     countCharges(registry, limiter.events, policy);
     countStoreErrors(registry, store);
+    if (capacity) reportCapacity(registry, capacity);
     reportPolicy(registry, policy, reloads);
     this.#storeGauges = new StoreGauges(registry, store, policy);
     this.#stripeEvents = new Tally(registry, 'tiergate_stripe_events_total', 'Calls of the webhook.', ['outcome']);

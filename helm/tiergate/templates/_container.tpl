@@ -14,6 +14,9 @@
 - serve
 - --policy=/etc/tiergate/policy/policy.yaml
 - --drain={{ int .Values.drainSeconds }}s
+- --max-inflight-bytes={{ .Values.maxInflightBytes }}
+- --max-inflight-calls={{ int .Values.maxInflightCalls }}
+- --max-waiters={{ int .Values.maxWaiters }}
 - --log-level={{ .Values.logLevel }}
 - --currency={{ .Values.currency }}
 {{- with include "tiergate.redisUrl" . }}
