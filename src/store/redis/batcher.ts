@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import type { Redis } from 'ioredis';
 import { wakeTopic } from '../terms.ts';
+import type { Client, Connection } from './connection.ts';
 import type { Keys } from './keys.ts';
 import { loadScript } from './script.ts';
 
@@ -13,6 +13,8 @@ export interface Operation {
 export interface Answer<Result> {
   readonly now: number;
   readonly result: Result | undefined;
+  /** For the twins of the leases that the operation changed. */
+  readonly news?: readonly string[] | undefined;
 }
 
 interface Pending {
@@ -27,13 +29,13 @@ interface Reply {
   readonly now: number;
   readonly results: readonly unknown[];
   readonly errors?: Readonly<Record<number, string>>;
+  readonly news?: Readonly<Record<number, readonly string[]>>;
 }
 
-type Scripted = Redis & { runBatch(receipt: string, batch: string): Promise<string> };
+type Scripted = Client & { runBatch(...keysThenBatch: string[]): Promise<string> };
 
 export interface BatcherOptions {
   readonly keys: Keys;
-  readonly timeoutMs: number;
   readonly clock?: (() => number) | undefined;
 }
 
@@ -42,19 +44,20 @@ const MOST_PER_BATCH = 128;
 /** A slower round trip says too little about Redis's clock. */
 const CLOCK_SAMPLE_MS = 100;
 
-/** Sends the operations of one event-loop turn to Redis as one script call. */
+/** Sends the operations of one event-loop turn to Redis as one script call; on Cluster, one for each home. */
 export class Batcher {
-  private readonly redis: Scripted;
+  private readonly connection: Connection;
   private readonly options: BatcherOptions;
   private readonly sender = randomBytes(9).toString('base64url');
   private sent = 0;
-  private pending: Pending[] = [];
+  private readonly pending = new Map<string, Pending[]>();
   /** Redis's clock less ours. */
   private offset: number | undefined;
 
-  constructor(redis: Redis, options: BatcherOptions) {
-    redis.defineCommand('runBatch', { numberOfKeys: 1, lua: loadScript() });
-    this.redis = redis as Scripted;
+  constructor(connection: Connection, options: BatcherOptions) {
+    const { client } = connection;
+    client.defineCommand('runBatch', { numberOfKeys: client.isCluster ? 2 : 1, lua: loadScript() });
+    this.connection = connection;
     this.options = options;
   }
 
@@ -64,23 +67,26 @@ export class Batcher {
 
   run<Result>(operation: Operation): Promise<Answer<Result>> {
     return new Promise((resolve, reject) => {
-      const waiting = this.pending.push({ operation, resolve: resolve as Pending['resolve'], reject });
-      if (waiting === 1) setImmediate(() => this.flush());
-      else if (waiting >= MOST_PER_BATCH) this.flush();
+      if (this.pending.size === 0) setImmediate(() => this.flush());
+      const lane = this.connection.client.isCluster ? operation.home : '';
+      const batch = this.pending.get(lane) ?? [];
+      this.pending.set(lane, batch);
+      if (batch.push({ operation, resolve: resolve as Pending['resolve'], reject }) >= MOST_PER_BATCH) this.flush();
     });
   }
 
   flush(): void {
-    const batch = this.pending;
-    if (batch.length === 0) return;
-    this.pending = [];
-    this.send(batch).catch((error: unknown) => {
-      for (const { reject } of batch) reject(error);
-    });
+    for (const batch of this.pending.values()) {
+      this.send(batch).catch((error: unknown) => {
+        for (const { reject } of batch) reject(error);
+      });
+    }
+    this.pending.clear();
   }
 
   private async send(batch: Pending[]): Promise<void> {
-    const { keys, clock, timeoutMs } = this.options;
+    const { keys, clock } = this.options;
+    const { client, timeoutMs } = this.connection;
     const sentAt = Date.now();
     const json = JSON.stringify({
       now: clock && Math.floor(clock()),
@@ -92,8 +98,11 @@ export class Batcher {
       wakeChannel: keys.channel(wakeTopic('')),
       operations: batch.map((each) => each.operation),
     });
-    const receipt = `${batch[0]?.operation.home}receipt:${this.sender}:${this.sent++}`;
-    const reply = JSON.parse(await this.redis.runBatch(receipt, withoutLoneSurrogates(json))) as Reply;
+    const home = batch[0]?.operation.home;
+    const receipt = `${home}receipt:${this.sender}:${this.sent++}`;
+    // scripts/run.lua says why Cluster needs the second key.
+    const args = [receipt, ...(client.isCluster ? [`${home}absent`] : []), withoutLoneSurrogates(json)];
+    const reply = JSON.parse(await this.connection.call(() => (client as Scripted).runBatch(...args))) as Reply;
 
     const tookMs = Date.now() - sentAt;
     if (this.offset === undefined || reply.late || tookMs < CLOCK_SAMPLE_MS) {
@@ -102,7 +111,8 @@ export class Batcher {
     if (reply.late) throw new Error('Redis received the call after its deadline.');
     for (const [index, { resolve, reject }] of batch.entries()) {
       const error = reply.errors?.[index];
-      if (error === undefined) resolve({ now: reply.now, result: reply.results[index] ?? undefined });
+      if (error === undefined)
+        resolve({ now: reply.now, result: reply.results[index] ?? undefined, news: reply.news?.[index] });
       else reject(new Error(error));
     }
   }

@@ -20,7 +20,7 @@ export const MOST_CALLS = 10_000;
 const RESEND_MS = 25;
 /** Failures after which another connection, or the same one a moment later, may succeed. */
 const PASSING =
-  /^(READONLY|LOADING|MASTERDOWN)|Connection is closed|max retries per request|enableOfflineQueue|aborted/;
+  /^(READONLY|LOADING|MASTERDOWN|TRYAGAIN|CLUSTERDOWN)|Too many Cluster redirections|Connection is closed|max retries per request|enableOfflineQueue|aborted/;
 const BAD_CREDENTIALS = /\b(WRONGPASS|NOAUTH)\b.*/;
 
 interface Call {

@@ -1,61 +1,54 @@
 import { randomBytes } from 'node:crypto';
-import { Redis } from 'ioredis';
+import { Cluster, type Redis } from 'ioredis';
 import type { Outcome } from '../../limiter/facts.ts';
-import type { Logger } from '../../log.ts';
 import { OccupancyCount } from '../occupancy.ts';
 import { compareBytes, escapeName, potOf, SIGNUP_GRANT_ID } from '../terms.ts';
 import type * as store from '../types.ts';
-import { Batcher } from './batcher.ts';
+import { type Answer, Batcher, type Operation } from './batcher.ts';
+import { ClusterSweep, type HomeSwept } from './cluster-sweep.ts';
+import { Connection, type ConnectionOptions } from './connection.ts';
 import { reportDurability } from './durability.ts';
 import { Keys } from './keys.ts';
 import { RedisBus } from './redis-bus.ts';
 import { type AdmitReply, admitResultOf, listOf, mergePage, pairsOf, walletOf, withAccountName } from './replies.ts';
+import { Twins } from './twins.ts';
 
-export interface RedisOptions {
-  readonly url: string;
+export interface RedisOptions extends ConnectionOptions {
   readonly prefix?: string | undefined;
   /** Default: Redis's own clock. */
   readonly clock?: (() => number) | undefined;
-  readonly timeoutMs?: number | undefined;
-  readonly log?: Logger | undefined;
-  /** Hears of each failure to connect. */
-  readonly onError?: ((error: Error) => void) | undefined;
 }
 
 export async function openRedisStore(options: RedisOptions): Promise<store.Store> {
-  const { url, prefix, clock, timeoutMs = 5_000, log, onError } = options;
+  const { prefix, clock, log } = options;
   const keys = new Keys(prefix);
-  // ioredis resends unanswered commands after a reconnect, which a batch's receipt makes safe.
-  const redis = new Redis(url, {
-    commandTimeout: timeoutMs,
-    retryStrategy: (attempt: number): number => Math.min(50 * attempt, 500),
-    reconnectOnError: (error: Error): 2 | false => error.message.includes('READONLY') && 2,
-  });
-  let reported = false;
-  redis.on('error', (error: Error) => {
-    if (!reported) log?.error({ reason: error.message }, 'Cannot reach Redis');
-    reported = true;
-    onError?.(error);
-  });
-  redis.on('ready', () => {
-    if (reported) log?.info('Redis answers again');
-    reported = false;
-  });
-  if (log) redis.once('ready', () => void reportDurability(redis, log));
-  return new RedisStore(redis, keys, new Batcher(redis, { keys, timeoutMs, clock }));
+  const connection = new Connection(options);
+  if (log) connection.client.once('ready', () => void reportDurability(connection.client as Redis, log));
+  return new RedisStore(connection, keys, new Batcher(connection, { keys, clock }));
 }
 
 class RedisStore implements store.Store {
-  private readonly redis: Redis;
+  private readonly connection: Connection;
   private readonly keys: Keys;
   private readonly batcher: Batcher;
   private readonly bus: RedisBus;
+  private readonly cluster: { readonly twins: Twins; readonly sweep: ClusterSweep } | undefined;
 
-  constructor(redis: Redis, keys: Keys, batcher: Batcher) {
-    this.redis = redis;
+  constructor(connection: Connection, keys: Keys, batcher: Batcher) {
+    this.connection = connection;
     this.keys = keys;
     this.batcher = batcher;
-    this.bus = new RedisBus(redis, keys);
+    this.bus = new RedisBus(connection.client as Redis, keys);
+    if (!connection.client.isCluster) return;
+    // Work that a later sweep makes good must leave its caller time to finish.
+    const twins = new Twins(batcher, keys, connection.timeoutMs / 4);
+    const sweep = new ClusterSweep({
+      homes: [...keys.homes, keys.sharedHome],
+      patienceMs: connection.timeoutMs / 2,
+      now: () => batcher.now(),
+      sweepHome: async (home, paused) => (await twins.run({ op: 'sweepHome', home, paused })).result as HomeSwept,
+    });
+    this.cluster = { twins, sweep };
   }
 
   now(): number {
@@ -63,8 +56,16 @@ class RedisStore implements store.Store {
   }
 
   async admit(call: store.AdmitCall): Promise<store.AdmitResult> {
-    const operation = { ...call, op: 'admit', home: this.keys.homeOf(call.account), account: escapeName(call.account) };
-    const { result, now } = await this.batcher.run<AdmitReply>(operation);
+    const home = this.keys.homeOf(call.account);
+    if (this.cluster && call.checks.some(({ shared }) => shared)) {
+      return this.cluster.twins.admit(call).finally(() => this.cluster?.sweep.wake(home));
+    }
+    const { result, now } = await this.run<AdmitReply>({
+      ...call,
+      op: 'admit',
+      home,
+      account: escapeName(call.account),
+    });
     return admitResultOf(result as AdmitReply, now);
   }
 
@@ -101,18 +102,22 @@ class RedisStore implements store.Store {
     type Position = { at: number; cursor: string };
     type Reply = { rows: { counter: string; tier?: string; leases: number }[]; next?: Position };
     const count = new OccupancyCount();
-    for (let next: Position | undefined = { at: 1, cursor: '0' }; next; ) {
-      const reply: Reply = await this.askEverywhere<Reply>('occupancy', next);
-      for (const { counter, tier, leases } of listOf(reply.rows)) count.add(counter, tier, leases);
-      next = reply.next;
-    }
+    const countIn = async (homes: readonly string[]): Promise<void> => {
+      for (let next: Position | undefined = { at: 1, cursor: '0' }; next; ) {
+        const reply: Reply = await this.askAll<Reply>('occupancy', homes, next);
+        for (const { counter, tier, leases } of listOf(reply.rows)) count.add(counter, tier, leases);
+        next = reply.next;
+      }
+    };
+    await Promise.all(this.inReach([...this.keys.homes, this.keys.sharedHome]).map(countIn));
     return count.rows();
   }
 
   async sweep(): Promise<store.Charge[]> {
+    if (this.cluster) return this.cluster.sweep.run();
     const charges: store.Charge[] = [];
     for (let more = true; more; ) {
-      const reply = await this.askEverywhere<{ charges: store.Charge[]; more: boolean }>('sweep', {});
+      const reply = await this.askAll<{ charges: store.Charge[]; more: boolean }>('sweep', this.keys.homes, {});
       charges.push(...listOf(reply.charges).map(withAccountName));
       more = reply.more;
     }
@@ -140,7 +145,9 @@ class RedisStore implements store.Store {
   async listAccounts(after: string | undefined, most: number): Promise<store.Page<string>> {
     // Several times a partition's fair share, so that a page is nearly always full.
     const asked = Math.ceil((4 * most) / this.keys.homes.length) + 8;
-    return mergePage(await this.askEverywhere<string[][]>('listAccounts', { after, most: asked }), asked, most);
+    const listIn = (homes: readonly string[]): Promise<string[][]> =>
+      this.askAll('listAccounts', homes, { after, most: asked });
+    return mergePage((await Promise.all(this.inReach(this.keys.homes).map(listIn))).flat(), asked, most);
   }
 
   async credit(account: string, credit: store.Credit): Promise<{ applied: boolean; entry: store.LedgerEntry }> {
@@ -204,14 +211,18 @@ class RedisStore implements store.Store {
   }
 
   async ping(): Promise<void> {
-    await this.redis.ping();
+    await this.connection.call((client) => {
+      if (!(client instanceof Cluster)) return client.ping();
+      // One shard is enough, since its accounts can be served.
+      const pings = client.nodes('master').map((shard) => shard.ping());
+      return Promise.any(pings).catch((error: AggregateError) => Promise.reject(error.errors[0] ?? error));
+    });
   }
 
   async close(): Promise<void> {
     this.batcher.flush();
     this.bus.close();
-    if (this.redis.status === 'ready') await this.redis.quit().catch(() => {});
-    this.redis.disconnect();
+    await this.connection.close();
   }
 
   private change<Result>(op: string, account: string, details: object): Promise<Result> {
@@ -222,11 +233,22 @@ class RedisStore implements store.Store {
     return this.askAt(op, this.keys.homeOf(account), { ...details, account: escapeName(account) });
   }
 
-  private askEverywhere<Result>(op: string, details: object): Promise<Result> {
-    return this.askAt(op, this.keys.sharedHome, { ...details, homes: this.keys.homes });
+  /** Groups homes so that one script call can reach all of a group. */
+  private inReach(homes: readonly string[]): (readonly string[])[] {
+    return this.cluster ? homes.map((home) => [home]) : [homes];
+  }
+
+  private async askAll<Result>(op: string, homes: readonly string[], details: object): Promise<Result> {
+    return (await this.batcher.run<Result>({ ...details, op, home: homes[0] as string, homes })).result as Result;
   }
 
   private async askAt<Result>(op: string, home: string, details: object): Promise<Result> {
-    return (await this.batcher.run<Result>({ ...details, op, home })).result as Result;
+    return (await this.run<Result>({ ...details, op, home })).result as Result;
+  }
+
+  private run<Result>(operation: Operation): Promise<Answer<Result>> {
+    if (!this.cluster) return this.batcher.run(operation);
+    const { twins, sweep } = this.cluster;
+    return twins.run<Result>(operation).finally(() => sweep.wake(operation.home));
   }
 }

@@ -1,4 +1,5 @@
 -- admit: takes an AdmitCall and returns an AdmitResult (../../types.ts), with its gauges as one flat list.
+-- On Cluster, `blocked` says that a shared check is full, and `twin` names the twin that is to take them.
 
 local function isOpen(lease)
   return lease.state == 'running' or lease.state == 'detached'
@@ -48,11 +49,11 @@ local function grant(op, pots, asker)
   local lease = {
     home = op.home, name = leaseName(op), account = op.account, id = op.id, state = terms and 'running' or 'settled',
     terms = terms, since = now, due = now, deadline = now, receipt = op.receipt, takes = {}, slots = {},
-    asker = asker,
+    asker = asker, twin = op.twin and { id = op.twin, step = -1 },
   }
   takeCounters(op, lease)
   if not terms then
-    lease.forgetAt = now + RULES.receiptMs
+    lease.forgetAt = now + (op.id == op.twin and RULES.tombstoneMs or RULES.receiptMs)
   elseif terms.session and terms.session.secretHash then
     lease.secrets = { terms.session.secretHash }
     lease.due = now + terms.session.connectWithinMs
@@ -68,6 +69,14 @@ local function grant(op, pots, asker)
     lease.money = { endpoint = op.wallet.endpoint, life = loadAccount(op).life, held = held, charged = {} }
   end
   saveLease(lease)
+  return lease
+end
+
+-- What admitTwin needs to know. A repeated call asks too, since the first may have died before it could.
+local function twinOf(lease)
+  if lease and lease.twin and (isOpen(lease) or lease.takes and not lease.terms) then
+    return { id = lease.twin.id, due = lease.due, forgetAt = lease.forgetAt }
+  end
 end
 
 local function wait(op, check, earlier)
@@ -91,27 +100,21 @@ local function wait(op, check, earlier)
 end
 
 local function decide(op, waiter)
-  local obstacles, blocked, waitFor
-  local ownLine = waiter and waiter.place.line
+  local obstacles, blocked = obstaclesOf(op)
+  local ownLine, waitFor = waiter and waiter.place.line, nil
   for _, check in ipairs(op.checks) do
-    if check.obstacle and op.wait and check.queue and not check.shadow then
-      if not waitFor or check.counter == ownLine then waitFor = check end
-    elseif check.obstacle then
-      obstacles = obstacles or {}
-      obstacles[#obstacles + 1] = check.obstacle
-      blocked = blocked or not check.shadow
-    end
+    local mayWait = check.obstacle and op.wait and check.queue and not check.shadow
+    if mayWait and (not waitFor or check.counter == ownLine) then waitFor = check end
   end
   local pots = op.wallet and loadPots(op)
   local shortfall = pots and shortfallOf(pots, op.wallet.endpoint, op.wallet.amount)
-  blocked = blocked or shortfall
+  blocked = blocked or shortfall or op.blocked
 
   -- Other limits have their say when a waiter arrives and at its turn, not in between.
   if waitFor and (waitFor.counter == ownLine or not blocked) then return wait(op, waitFor, waiter) end
   if waiter then dropWaiter(waiter) end
   if blocked then return { status = 'refused', obstacles = obstacles, shortfall = shortfall } end
-  grant(op, pots, soleAsker(op, waiter))
-  return { status = 'admitted', obstacles = obstacles }
+  return { status = 'admitted', obstacles = obstacles, twin = twinOf(grant(op, pots, soleAsker(op, waiter))) }
 end
 
 local function repeatAdmission(op, lease)
@@ -124,7 +127,12 @@ local function repeatAdmission(op, lease)
     lease.asker = nil
     saveLease(lease)
   end
-  return { status = 'admitted', repeated = isOpen(lease) and 'open' or 'over' }
+  return { status = 'admitted', repeated = isOpen(lease) and 'open' or 'over', twin = twinOf(lease) }
+end
+
+function operations.measure(op)
+  measure(op)
+  return { status = 'peeked', obstacles = (obstaclesOf(op)), gauges = gaugesOf(op) }
 end
 
 function operations.admit(op)
@@ -133,9 +141,7 @@ function operations.admit(op)
     return { status = 'stale' }
   end
   local known = not op.peek and (op.lease or op.receipt) and loadLease(op.home, leaseName(op)) or nil
-  for i, check in ipairs(op.checks) do
-    if check.count == 'slots' then measureSlots(op, check, i - 1, known) else measureWindow(op, check, i - 1) end
-  end
+  measure(op, known)
 
   local result
   if op.peek then

@@ -45,6 +45,7 @@ local function charge(lease, bill)
   end
   local before = lease.billed or freeBill()
   lease.billed = bill
+  if lease.twin then lease.twin.bill = bill end
   return {
     account = lease.account, id = lease.id, labels = lease.terms.labels, tokens = bill.tokens - before.tokens,
     cost = bill.cost - before.cost, estimated = bill.estimated, expired = lease.state == 'expired',

@@ -117,12 +117,15 @@ end
 function operations.cancel(op)
   local lease = loadLease(op.home, leaseName(op))
   if not lease or (op.asker and op.asker ~= lease.asker) then return nil end
+  if op.twin and op.twin ~= (lease.twin and lease.twin.id) then return nil end
   if lease.state == 'waiting' then return dropWaiter(lease) end
   if not lease.takes or lease.handedOver then return nil end
   freeSlots(lease)
   if lease.terms then charge(lease, freeBill()) end
   for _, taken in ipairs(lease.takes) do undo(lease, taken) end
   deleteLease(lease)
+  lease.state = 'cancelled'
+  if lease.twin then tellTwin(lease) end
 end
 
 function operations.openLeases(op)
@@ -135,17 +138,21 @@ function operations.openLeases(op)
 end
 
 -- Ends the leases that are due in `homes`. `more` asks for another call.
-function operations.sweep(op)
+local function sweep(homes, finish)
   local charges, room = {}, MOST_EXPIRIES_PER_CALL
-  for _, home in ipairs(op.homes) do
+  for _, home in ipairs(homes) do
     for _, name in ipairs(redis.call('ZRANGEBYSCORE', home .. 'due', '-inf', integer(now), 'LIMIT', 0, room)) do
       local lease = loadLease(home, name)
       write('ZREM', home .. 'due', name)
-      local result = lease and not lease.forgetAt and expire(lease)
+      local result = lease and not lease.forgetAt and finish(lease)
       if result then charges[#charges + 1] = result end
       room = room - 1
     end
     if room == 0 then break end
   end
   return { charges = charges, more = room == 0 }
+end
+
+function operations.sweep(op)
+  return sweep(op.homes, expire)
 end

@@ -52,6 +52,25 @@ local function measureSlots(op, check, index, waiter)
   check.obstacle = { check = index, kind = 'slots', turn = turn, heldSince = heldSince }
 end
 
+local function measure(op, waiter)
+  for i, check in ipairs(op.checks) do
+    if check.count == 'slots' then measureSlots(op, check, i - 1, waiter) else measureWindow(op, check, i - 1) end
+  end
+end
+
+-- The obstacles that no line gets round, and whether any of them refuses.
+local function obstaclesOf(op)
+  local obstacles, blocked
+  for _, check in ipairs(op.checks) do
+    if check.obstacle and not (op.wait and check.queue and not check.shadow) then
+      obstacles = obstacles or {}
+      obstacles[#obstacles + 1] = check.obstacle
+      blocked = blocked or not check.shadow
+    end
+  end
+  return obstacles, blocked
+end
+
 -- Three numbers for each check: used, resetAt and queued.
 local function gaugesOf(op)
   local gauges = {}
