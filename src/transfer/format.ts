@@ -34,7 +34,18 @@ const Amount = z
   })
   .refine(Number.isSafeInteger, 'The amount is too large to be held exactly.');
 
-const Settings = z.looseObject({
+/** Unknown fields pass, for a later release's sake. A known one in another letter case would be silently ignored. */
+function openObject(shape: z.ZodRawShape): z.ZodType {
+  const spellings = new Map(Object.keys(shape).map((name) => [name.toLowerCase(), name]));
+  return z.looseObject(shape).superRefine((value, context) => {
+    for (const name of Object.keys(value)) {
+      const known = spellings.get(name.toLowerCase()) ?? name;
+      if (known !== name) context.addIssue({ code: 'custom', path: [name], message: `Write it as "${known}".` });
+    }
+  });
+}
+
+const Settings = openObject({
   tier: Id.optional(),
   timezone: z
     .string()
@@ -42,10 +53,10 @@ const Settings = z.looseObject({
     .optional(),
   ...LIMIT_HOLDER,
   burstUntil: Time.optional(),
-  plan: z.looseObject({ tier: Id, renewsAt: Time.optional(), next: Id.optional() }).optional(),
+  plan: openObject({ tier: Id, renewsAt: Time.optional(), next: Id.optional() }).optional(),
   keys: z
     .array(
-      z.looseObject({
+      openObject({
         id: Id,
         sha256: Sha256.optional(),
         ...LIMIT_HOLDER,
