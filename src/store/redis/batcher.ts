@@ -86,28 +86,36 @@ export class Batcher {
 
   private async send(batch: Pending[]): Promise<void> {
     const { keys, clock } = this.options;
-    const { client, timeoutMs } = this.connection;
-    const sentAt = Date.now();
-    const json = JSON.stringify({
-      now: clock && Math.floor(clock()),
-      // Keys expire by Redis's clock, which runs on while a clock that was passed in stands still.
-      ttlMarginMs: clock ? 3_600_000 : 1_000,
-      notAfter: this.offset === undefined ? undefined : sentAt + this.offset + timeoutMs,
-      receiptMs: timeoutMs + 1_000,
-      sharedHome: keys.sharedHome,
-      wakeChannel: keys.channel(wakeTopic('')),
-      operations: batch.map((each) => each.operation),
-    });
+    const { timeoutMs } = this.connection;
+    const deadline = Date.now() + timeoutMs;
     const home = batch[0]?.operation.home;
     const receipt = `${home}receipt:${this.sender}:${this.sent++}`;
     // scripts/run.lua says why Cluster needs the second key.
-    const args = [receipt, ...(client.isCluster ? [`${home}absent`] : []), withoutLoneSurrogates(json)];
-    const reply = JSON.parse(await this.connection.call(() => (client as Scripted).runBatch(...args))) as Reply;
-
-    const tookMs = Date.now() - sentAt;
-    if (this.offset === undefined || reply.late || tookMs < CLOCK_SAMPLE_MS) {
-      this.offset = reply.redisNow - sentAt - (tookMs < CLOCK_SAMPLE_MS ? tookMs >> 1 : 0);
-    }
+    const named = this.connection.client.isCluster ? [receipt, `${home}absent`] : [receipt];
+    const now = clock && Math.floor(clock());
+    const attempt = async (client: Client): Promise<Reply> => {
+      const json = JSON.stringify({
+        now,
+        // Keys expire by Redis's clock, which runs on while a clock that was passed in stands still.
+        ttlMarginMs: clock ? 3_600_000 : 1_000,
+        // Until Redis's clock is known the batch is late on purpose, and the reply tells the time.
+        notAfter: this.offset === undefined ? 0 : deadline + this.offset,
+        receiptMs: timeoutMs + 1_000,
+        sharedHome: keys.sharedHome,
+        wakeChannel: keys.channel(wakeTopic('')),
+        operations: batch.map((each) => each.operation),
+      });
+      const sentAt = Date.now();
+      const reply = JSON.parse(await (client as Scripted).runBatch(...named, withoutLoneSurrogates(json))) as Reply;
+      const tookMs = Date.now() - sentAt;
+      if (this.offset === undefined || reply.late || tookMs < CLOCK_SAMPLE_MS) {
+        // After a slow trip, err towards a deadline that comes early.
+        this.offset = reply.redisNow - sentAt - (tookMs < CLOCK_SAMPLE_MS ? tookMs >> 1 : tookMs);
+      }
+      return reply;
+    };
+    let reply = await this.connection.call(attempt);
+    while (reply.late && Date.now() < deadline) reply = await this.connection.call(attempt, deadline - Date.now());
     if (reply.late) throw new Error('Redis received the call after its deadline.');
     for (const [index, { resolve, reject }] of batch.entries()) {
       const error = reply.errors?.[index];

@@ -1,8 +1,18 @@
-import type { Redis } from 'ioredis';
+import { Cluster, type Redis } from 'ioredis';
 import type { Logger } from '../../log.ts';
+import type { Client } from './connection.ts';
 
 /** Logs the settings under which Redis can lose accounts and money. Never rejects. */
-export async function reportDurability(redis: Redis, log: Logger): Promise<void> {
+export async function reportDurability(client: Client, log: Logger): Promise<void> {
+  if (!(client instanceof Cluster)) return reportNode(client, log);
+  await Promise.all(
+    client
+      .nodes('master')
+      .map((node) => reportNode(node, log.child({ node: `${node.options.host}:${node.options.port}` }))),
+  );
+}
+
+async function reportNode(redis: Redis, log: Logger): Promise<void> {
   // Hosted services often forbid CONFIG, and an ACL may forbid either.
   const [info, config] = await Promise.all([
     redis.info().catch(() => ''),

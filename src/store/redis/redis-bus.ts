@@ -1,40 +1,53 @@
 import { EventEmitter } from 'node:events';
-import type { Redis } from 'ioredis';
 import type { Bus } from '../types.ts';
+import type { Connection } from './connection.ts';
 import type { Keys } from './keys.ts';
 
+const HEARTBEAT_MS = 1_000;
+const LONGEST_SILENCE_MS = 2_000;
+
 export class RedisBus implements Bus {
-  private readonly publisher: Redis;
-  private readonly subscriber: Redis;
+  private readonly publisher: Connection;
   private readonly keys: Keys;
   private readonly listeners = new EventEmitter().setMaxListeners(0);
+  private subscriber: Connection | undefined;
+  private heartbeat: NodeJS.Timeout | undefined;
+  private closed = false;
 
-  constructor(publisher: Redis, keys: Keys) {
+  constructor(publisher: Connection, keys: Keys) {
     this.publisher = publisher;
     this.keys = keys;
-    this.subscriber = publisher.duplicate({ lazyConnect: true, autoResubscribe: false });
-    // The main connection reports the same faults.
-    this.subscriber.on('error', () => {});
-    this.subscriber.on('message', (channel: string, message: string) => this.listeners.emit(channel, message));
-    this.subscriber.on('ready', () => void this.listenTo(this.listeners.eventNames() as string[]));
   }
 
   async publish(topic: string, message: string): Promise<void> {
-    await this.publisher.publish(this.keys.channel(topic), message);
+    await this.publisher.call((client) => client.publish(this.keys.channel(topic), message));
   }
 
   async subscribe(topic: string, listener: (message: string) => void): Promise<void> {
-    const channel = this.keys.channel(topic);
-    this.listeners.on(channel, listener);
-    await this.listenTo([channel]);
+    if (this.closed) return;
+    this.listeners.on(this.keys.channel(topic), listener);
+    this.subscriber ??= this.openSubscriber();
+    await this.listen();
   }
 
   close(): void {
-    this.subscriber.disconnect();
+    this.closed = true;
+    clearInterval(this.heartbeat);
+    void this.subscriber?.close();
   }
 
-  /** A failure is made good when the connection is next ready. */
-  private async listenTo(channels: string[]): Promise<void> {
-    if (channels.length > 0) await this.subscriber.subscribe(...channels).catch(() => {});
+  private openSubscriber(): Connection {
+    const subscriber = this.publisher.duplicate(Math.min(this.publisher.timeoutMs, LONGEST_SILENCE_MS));
+    subscriber.client.on('message', (channel: string, message: string) => this.listeners.emit(channel, message));
+    subscriber.client.on('ready', () => void this.listen());
+    // A socket that only listens would never notice that its server is gone. Subscribing again changes nothing.
+    this.heartbeat = setInterval(() => void this.listen(), HEARTBEAT_MS).unref();
+    return subscriber;
+  }
+
+  /** A failure is made good by the next heartbeat. */
+  private async listen(): Promise<void> {
+    const channels = this.listeners.eventNames() as string[];
+    await this.subscriber?.call((client) => client.subscribe(...channels)).catch(() => {});
   }
 }

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { Cluster, type Redis } from 'ioredis';
+import { Cluster } from 'ioredis';
 import type { Outcome } from '../../limiter/facts.ts';
 import { OccupancyCount } from '../occupancy.ts';
 import { compareBytes, escapeName, potOf, SIGNUP_GRANT_ID } from '../terms.ts';
@@ -10,6 +10,7 @@ import { Connection, type ConnectionOptions } from './connection.ts';
 import { reportDurability } from './durability.ts';
 import { Keys } from './keys.ts';
 import { RedisBus } from './redis-bus.ts';
+import { Replication } from './replication.ts';
 import { type AdmitReply, admitResultOf, listOf, mergePage, pairsOf, walletOf, withAccountName } from './replies.ts';
 import { Twins } from './twins.ts';
 
@@ -20,11 +21,12 @@ export interface RedisOptions extends ConnectionOptions {
 }
 
 export async function openRedisStore(options: RedisOptions): Promise<store.Store> {
-  const { prefix, clock, log } = options;
+  const { prefix, clock, log, redisWaitReplicas } = options;
   const keys = new Keys(prefix);
   const connection = new Connection(options);
-  if (log) connection.client.once('ready', () => void reportDurability(connection.client as Redis, log));
-  return new RedisStore(connection, keys, new Batcher(connection, { keys, clock }));
+  if (log) connection.client.once('ready', () => void reportDurability(connection.client, log));
+  const replication = redisWaitReplicas ? new Replication(connection, redisWaitReplicas) : undefined;
+  return new RedisStore(connection, keys, new Batcher(connection, { keys, clock }), replication);
 }
 
 class RedisStore implements store.Store {
@@ -32,13 +34,15 @@ class RedisStore implements store.Store {
   private readonly keys: Keys;
   private readonly batcher: Batcher;
   private readonly bus: RedisBus;
+  private readonly replication: Replication | undefined;
   private readonly cluster: { readonly twins: Twins; readonly sweep: ClusterSweep } | undefined;
 
-  constructor(connection: Connection, keys: Keys, batcher: Batcher) {
+  constructor(connection: Connection, keys: Keys, batcher: Batcher, replication: Replication | undefined) {
+    this.replication = replication;
     this.connection = connection;
     this.keys = keys;
     this.batcher = batcher;
-    this.bus = new RedisBus(connection.client as Redis, keys);
+    this.bus = new RedisBus(connection, keys);
     if (!connection.client.isCluster) return;
     // Work that a later sweep makes good must leave its caller time to finish.
     const twins = new Twins(batcher, keys, connection.timeoutMs / 4);
@@ -151,6 +155,7 @@ class RedisStore implements store.Store {
   }
 
   async credit(account: string, credit: store.Credit): Promise<{ applied: boolean; entry: store.LedgerEntry }> {
+    const deadline = Date.now() + this.connection.timeoutMs;
     const { applied, entry } = await this.change<{ applied: boolean; entry: string }>('credit', account, {
       id: credit.id,
       credit: JSON.stringify(credit),
@@ -158,6 +163,12 @@ class RedisStore implements store.Store {
       total: credit.kind === 'grant' ? 'granted' : 'purchased',
       amount: credit.kind === 'refund' ? -credit.amount : credit.amount,
     });
+    // A sign-up grant is given while a request waits, and given again if it is lost.
+    if (this.replication && credit.id !== SIGNUP_GRANT_ID) {
+      const home = this.keys.homeOf(account);
+      const written = { home, key: `${home}ledger:${escapeName(account)}`, field: credit.id };
+      await this.replication.confirm(written, deadline - Date.now());
+    }
     return { applied, entry: JSON.parse(entry) as store.LedgerEntry };
   }
 
@@ -222,7 +233,7 @@ class RedisStore implements store.Store {
   async close(): Promise<void> {
     this.batcher.flush();
     this.bus.close();
-    await this.connection.close();
+    await Promise.all([this.connection.close(), this.replication?.close()]);
   }
 
   private change<Result>(op: string, account: string, details: object): Promise<Result> {
