@@ -11,13 +11,14 @@ import type { Policy } from './policy/types.ts';
 import { watchPolicy } from './policy/watch.ts';
 import { MemoryStore } from './store/memory/memory-store.ts';
 import { openRedisStore } from './store/redis/redis-store.ts';
+import { type RedisSettings, refuseWithoutUrl } from './store/redis/settings.ts';
 import type { Store } from './store/types.ts';
 import { DEFAULT_CURRENCY, parseCurrency } from './stripe/currency.ts';
 import { Metrics } from './telemetry/metrics.ts';
 import { Reloads } from './telemetry/reloads.ts';
 import { within } from './within.ts';
 
-export interface ServiceOptions extends CapacityOptions {
+export interface ServiceOptions extends RedisSettings, CapacityOptions {
   readonly policyFile: string;
   /** `HOST:PORT` or `unix:PATH`. Port 0 picks a free one. */
   readonly grpc: string;
@@ -154,13 +155,15 @@ async function startParts(
   return { grpcPort: grpc.port, httpPort: http.port, limiter, capacity, store, policy };
 }
 
-async function openStore({ redis, redisPrefix, clock }: ServiceOptions, log: Logger): Promise<Store> {
+async function openStore(options: ServiceOptions, log: Logger): Promise<Store> {
+  const { redis, redisPrefix, clock } = options;
   if (!redis) {
+    refuseWithoutUrl(options);
     log.warn('using the memory store, which forgets everything on exit and is not shared; pass --redis URL for that');
     return new MemoryStore({ clock });
   }
   try {
-    const store = await openRedisStore({ url: redis, prefix: redisPrefix, clock, log });
+    const store = await openRedisStore({ ...options, url: redis, prefix: redisPrefix, clock, log });
     await checkCredentials(store);
     return store;
   } catch (error) {

@@ -7,7 +7,7 @@ import type { Service } from '../service.ts';
 import { DEFAULT_CURRENCY } from '../stripe/currency.ts';
 import { capacityOptions } from './capacity-options.ts';
 import { option } from './options.ts';
-import { addRedisOptions, REDIS_PASSWORD_ADVICE, type RedisFlags, redisUrl } from './redis-options.ts';
+import { addRedisOptions, REDIS_PASSWORD_ADVICE, type RedisFlags } from './redis-options.ts';
 import { readSecrets, type SecretFlags, secretOptions } from './secrets.ts';
 
 interface ServeFlags extends CapacityOptions, RedisFlags, SecretFlags {
@@ -83,7 +83,6 @@ async function serve({ policy, drain, logLevel, logFormat, ...rest }: ServeFlags
   grpc.setLogger({ error: (...parts: unknown[]) => log.debug(parts.join(' ')) });
   const service = await startService({
     ...rest,
-    redis: await redisUrl(rest),
     policyFile: policy,
     drainMs: drain,
     grpcTls: { cert: rest.grpcTlsCert, key: rest.grpcTlsKey, clientCa: rest.grpcTlsClientCa },

@@ -5,7 +5,6 @@ import type { AddressInfo } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { redisUrl } from '../../src/cli/redis-options.ts';
 import { type Manifest, render } from './helm.ts';
 
 const secretsOf = (objects: Manifest[]) => objects.filter(({ kind }) => kind === 'Secret');
@@ -67,13 +66,4 @@ test('each install makes its own secrets, and an upgrade keeps them', async () =
 test('with Secrets of your own, as GitOps needs, every render is the same', async () => {
   const values = { adminToken: { existingSecret: 'mine' }, redis: { password: { existingSecret: 'mine' } } };
   expect(await render(values)).toEqual(await render(values));
-});
-
-test.each([
-  [undefined, 'secret', /needs --redis/],
-  ['redis.example:6379', 'secret', /needs --redis/],
-  ['redis://:other@redis.example', 'secret', /not both/],
-  ['redis://redis.example', '\n', /is empty/],
-])('--redis-password-file with %s and %j is refused', async (redis, text, message) => {
-  await expect(redisUrl({ redis, redisPasswordFile: await scratchFile(text) })).rejects.toThrow(message);
 });
