@@ -89,12 +89,14 @@ export class Attempt {
       const { refusal } = binding.reduce((longest, each) => (each.waitMs > longest.waitMs ? each : longest));
       return { ...report, outcome: 'refused', refusal };
     }
+    const { account, id } = this.call;
     const unbarred = objections.filter(({ refusal }) => !this.#barriers.some(({ limit }) => limit === refusal.limit));
     return {
       ...report,
       outcome: 'admitted',
       // The first admission may hold something that this one, under other limits, would not.
-      lease: this.call.lease || result.repeated === 'open' ? encodeLease(this.call) : undefined,
+      lease:
+        this.call.lease || result.repeated === 'open' ? encodeLease({ account, id, note: result.note }) : undefined,
       repeated: result.repeated && true,
       asker: this.call.asker,
       sessionToken: this.#secret?.token,

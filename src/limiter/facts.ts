@@ -74,6 +74,8 @@ export interface Outcome {
   readonly cost?: number | undefined;
   /** Length of the work for a price per minute, where it is not the time that the lease ran. */
   readonly seconds?: number | undefined;
+  /** When the request ended, if its settle had to wait for the store. */
+  readonly endedAt?: number | undefined;
   /** The request that started a job or session got its 2xx, so the lease goes on without it. */
   readonly handOver?: boolean | undefined;
 }

@@ -2,6 +2,7 @@ import type { Directory, Identified } from '../accounts/directory.ts';
 import { standingOf } from '../accounts/standing.ts';
 import type { Policy, Subject } from '../policy/types.ts';
 import type { AdmitResult, Store, WaitTerms } from '../store/types.ts';
+import { StoreUnavailable } from '../store/unavailable.ts';
 import { Attempt, type InLine } from './attempt.ts';
 import { type Decision, type Refused, refuseEarly, type UsageReport } from './decision.ts';
 import { demandOf } from './demand.ts';
@@ -47,7 +48,7 @@ export class Judge {
       try {
         result = await store.admit(attempt.call);
       } catch (error) {
-        this.#options.inDoubt(attempt);
+        if (!(error instanceof StoreUnavailable)) this.#options.inDoubt(attempt);
         throw error;
       }
       if (result.status !== 'stale') return attempt.answer(result);

@@ -1,20 +1,24 @@
 import { createHash, randomBytes } from 'node:crypto';
-import { leaseName, unescapeName } from '../store/terms.ts';
+import { leaseName, MAX_NOTE_LENGTH, unescapeName } from '../store/terms.ts';
 import type { LeaseRef } from '../store/types.ts';
 
 /** Above the longest that an account of 256 characters and an id of 128 can make. */
-export const MAX_TOKEN_LENGTH = 2048;
+const MAX_NAME_LENGTH = 2048;
+export const MAX_TOKEN_LENGTH: number = MAX_NAME_LENGTH + 1 + MAX_NOTE_LENGTH;
 
 /** Safe in a header and a URL, and enough for any replica to find the lease. */
 export function encodeLease(lease: LeaseRef): string {
-  return Buffer.from(leaseName(lease)).toString('base64url');
+  const name = Buffer.from(leaseName(lease)).toString('base64url');
+  return lease.note === undefined ? name : `${name}~${lease.note}`;
 }
 
 export function decodeLease(text: string): LeaseRef | undefined {
-  if (text.length > MAX_TOKEN_LENGTH || !/^[\w-]+$/.test(text)) return undefined;
-  const name = Buffer.from(text, 'base64url').toString();
+  const [, encoded, note] = (text.length <= MAX_TOKEN_LENGTH && /^([\w-]+)(?:~([\w-]+))?$/.exec(text)) || [];
+  if (encoded === undefined || encoded.length > MAX_NAME_LENGTH) return undefined;
+  const name = Buffer.from(encoded, 'base64url').toString();
   const colon = name.indexOf(':');
-  return colon > 0 ? { account: unescapeName(name.slice(0, colon)), id: name.slice(colon + 1) } : undefined;
+  if (colon <= 0) return undefined;
+  return { account: unescapeName(name.slice(0, colon)), id: name.slice(colon + 1), ...(note && { note }) };
 }
 
 export interface SessionSecret {
@@ -31,7 +35,7 @@ export function newSessionSecret(lease: LeaseRef): SessionSecret {
 export function readSessionToken(token: string): { lease: LeaseRef; hash: string } | undefined {
   const [encoded = '', secret, ...rest] = token.split('.');
   const lease = decodeLease(encoded);
-  return lease && secret && rest.length === 0 ? { lease, hash: hashOf(secret) } : undefined;
+  return lease && !lease.note && secret && rest.length === 0 ? { lease, hash: hashOf(secret) } : undefined;
 }
 
 function hashOf(secret: string): string {

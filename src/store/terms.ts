@@ -18,6 +18,9 @@ export const RULES = {
   mostInWindow: 9e13,
 } as const;
 
+/** Keeps a lease within the 8 KiB that web servers allow a header. */
+export const MAX_NOTE_LENGTH = 4096;
+
 export const SIGNUP_GRANT_ID = 'signup';
 export const PAID_POT = 'paid';
 

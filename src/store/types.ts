@@ -135,11 +135,15 @@ export interface AdmitResult {
   readonly repeated?: 'open' | 'over' | undefined;
   /** The id had a place in line when the call came. */
   readonly resumed?: boolean | undefined;
+  /** For the lease of a request that was admitted during an outage. */
+  readonly note?: string | undefined;
 }
 
 export interface LeaseRef {
   readonly account: string;
   readonly id: string;
+  /** All that is needed to charge a request of which the shared store has not heard. */
+  readonly note?: string | undefined;
 }
 
 /**

@@ -61,7 +61,7 @@ export function settle(state: State, lease: Lease, outcome: Outcome): Charge | u
   const known = saysNothing && outcome.seconds === undefined ? (lease.handedOver ?? outcome) : outcome;
   // Envoy settles a connection as it closes. A backend's late word says nothing of when its session fell silent.
   const fellSilent = lease.state === 'expired' && lease.secrets && lease.connection === undefined;
-  const endedAt = fellSilent ? (lease.lastSeen ?? lease.since) : state.now;
+  const endedAt = fellSilent ? (lease.lastSeen ?? lease.since) : (outcome.endedAt ?? state.now);
   close(state, lease, 'settled', lease.receipt ? RULES.receiptMs : RULES.tombstoneMs);
   const result = charge(state, lease, terms, billFor(terms, known, minutesRun(lease, endedAt)));
   lease.terms = lease.takes = lease.money = lease.connectedAt = undefined;

@@ -7,6 +7,7 @@ import type {
   AdmitCall,
   AdmitResult,
   Charge,
+  Check,
   Collection,
   Connection,
   Credit,
@@ -15,13 +16,14 @@ import type {
   LedgerEntry,
   Occupancy,
   Page,
+  Pot,
   Store,
   StoredAccount,
   Wallet,
 } from '../types.ts';
 import { admit } from './admit.ts';
 import { cancel, connect, expire, renew, settle, viewOf } from './leases.ts';
-import { Account, type Lease, State } from './state.ts';
+import { Account, counterKey, type Lease, State } from './state.ts';
 
 const TIDY_EVERY_MS = 10_000;
 
@@ -34,6 +36,27 @@ export class MemoryStore implements Store {
 
   constructor({ clock = Date.now }: { clock?: (() => number) | undefined } = {}) {
     this.now = clock;
+  }
+
+  /** How many windows and leases it holds. */
+  get size(): number {
+    return this.state.windows.size + this.state.open.size + this.state.ended.size;
+  }
+
+  /** Raises a window to at least `used`, as if that had been taken at the time `at`. */
+  presetWindow(account: string, check: Check, used: number, at: number): void {
+    this.run(() => {
+      const key = counterKey(account, check);
+      const window = this.state.window(key, check.shared ? 0 : this.state.peekAccount(account).generation);
+      if (used <= window.total) return;
+      window.take(check, used - window.total, at);
+      this.state.windows.set(key, window);
+    });
+  }
+
+  /** Sets balances without a ledger entry or a new version. Holds stay. */
+  presetBalances(account: string, pots: readonly Pick<Pot, 'name' | 'balance'>[]): void {
+    this.state.account(account).wallet.setBalances(pots);
   }
 
   async admit(call: AdmitCall): Promise<AdmitResult> {

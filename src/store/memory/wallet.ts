@@ -1,6 +1,6 @@
 import type { Micros } from '../../policy/types.ts';
 import { compareBytes, PAID_POT, potOf } from '../terms.ts';
-import type { Credit, Shortfall, Wallet } from '../types.ts';
+import type { Credit, Pot, Shortfall, Wallet } from '../types.ts';
 
 /** How an amount is spread over pots. */
 export type Shares = [pot: string, amount: Micros][];
@@ -27,7 +27,12 @@ export class MemoryWallet {
 
   restore(wallet: Wallet): void {
     ({ purchased: this.purchased, granted: this.granted, charged: this.charged } = wallet);
-    for (const { name, balance } of wallet.pots) this.pot(name).balance = balance;
+    this.setBalances(wallet.pots);
+  }
+
+  setBalances(pots: readonly Pick<Pot, 'name' | 'balance'>[]): void {
+    for (const pot of this.pots.values()) pot.balance = 0;
+    for (const { name, balance } of pots) this.pot(name).balance = balance;
   }
 
   credit(credit: Credit): void {

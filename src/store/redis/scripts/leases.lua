@@ -106,7 +106,7 @@ function operations.settle(op)
   end
   -- Envoy settles a connection as it closes. A backend's late word says nothing of when its session fell silent.
   local fellSilent = lease.state == 'expired' and lease.secrets and not lease.connection
-  local endedAt = fellSilent and (lease.lastSeen or lease.since) or now
+  local endedAt = fellSilent and (lease.lastSeen or lease.since) or op.outcome.endedAt or now
   close(lease, 'settled', lease.receipt and RULES.receiptMs or RULES.tombstoneMs)
   local result = charge(lease, billFor(lease.terms, outcome, minutesRun(lease, endedAt)))
   lease.terms, lease.takes, lease.money, lease.billed, lease.connectedAt = nil, nil, nil, nil, nil

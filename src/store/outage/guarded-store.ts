@@ -1,0 +1,121 @@
+import type { Outcome } from '../../limiter/facts.ts';
+import { within } from '../../within.ts';
+import type * as store from '../types.ts';
+import { StoreUnavailable } from '../unavailable.ts';
+import type { Breaker } from './breaker.ts';
+
+const SUBSCRIBE_MS = 2000;
+
+/** Every call goes to the store through the breaker, and fails if the store does. */
+export class GuardedStore implements store.Store {
+  readonly #remote: store.Store;
+  readonly #breaker: Breaker;
+
+  constructor(remote: store.Store, breaker: Breaker) {
+    this.#remote = remote;
+    this.#breaker = breaker;
+  }
+
+  now(): number {
+    return this.#remote.now();
+  }
+
+  admit(call: store.AdmitCall): Promise<store.AdmitResult> {
+    return this.#breaker.call(call.account, () => this.#remote.admit(call));
+  }
+
+  renew(lease: store.LeaseRef, fromProxy?: boolean): Promise<store.LeaseView | undefined> {
+    return this.#breaker.call(lease.account, () => this.#remote.renew(lease, fromProxy));
+  }
+
+  settle(lease: store.LeaseRef, outcome: Outcome): Promise<store.Charge | undefined> {
+    return this.#breaker.call(lease.account, () => this.#remote.settle(lease, outcome));
+  }
+
+  cancel(lease: store.LeaseRef, asker?: string): Promise<void> {
+    return this.#breaker.call(lease.account, () => this.#remote.cancel(lease, asker));
+  }
+
+  connect(lease: store.LeaseRef, secretHash: string, connection: string): Promise<store.Connection> {
+    return this.#breaker.call(lease.account, () => this.#remote.connect(lease, secretHash, connection));
+  }
+
+  inspect(lease: store.LeaseRef): Promise<store.LeaseView | undefined> {
+    return this.#breaker.call(lease.account, () => this.#remote.inspect(lease));
+  }
+
+  openLeases(account: string, most: number): Promise<store.LeaseView[]> {
+    return this.#breaker.patiently(account, () => this.#remote.openLeases(account, most));
+  }
+
+  occupancy(): Promise<store.Occupancy[]> {
+    return this.#breaker.patiently(undefined, () => this.#remote.occupancy());
+  }
+
+  sweep(): Promise<store.Charge[]> {
+    return this.#breaker.patiently(undefined, () => this.#remote.sweep());
+  }
+
+  resetWindows(account: string): Promise<void> {
+    return this.#breaker.patiently(account, () => this.#remote.resetWindows(account));
+  }
+
+  readAccount(account: string): Promise<store.StoredAccount> {
+    return this.#breaker.call(account, () => this.#remote.readAccount(account));
+  }
+
+  writeAccount(account: string, version: string, record: string): Promise<boolean> {
+    return this.#breaker.patiently(account, () => this.#remote.writeAccount(account, version, record));
+  }
+
+  deleteAccount(account: string): Promise<void> {
+    return this.#breaker.patiently(account, () => this.#remote.deleteAccount(account));
+  }
+
+  listAccounts(after: string | undefined, most: number): Promise<store.Page<string>> {
+    return this.#breaker.patiently(undefined, () => this.#remote.listAccounts(after, most));
+  }
+
+  credit(account: string, credit: store.Credit): ReturnType<store.Store['credit']> {
+    return this.#breaker.patiently(account, () => this.#remote.credit(account, credit));
+  }
+
+  listCredits(account: string, after: string | undefined, most: number): Promise<store.Page<store.LedgerEntry>> {
+    return this.#breaker.patiently(account, () => this.#remote.listCredits(account, after, most));
+  }
+
+  restoreMoney(account: string, wallet: store.Wallet, ledger: readonly store.LedgerEntry[]): Promise<boolean> {
+    return this.#breaker.patiently(account, () => this.#remote.restoreMoney(account, wallet, ledger));
+  }
+
+  readRecord(collection: store.Collection, id: string): Promise<string | undefined> {
+    return this.#breaker.call(undefined, () => this.#remote.readRecord(collection, id));
+  }
+
+  swapRecord(collection: store.Collection, id: string, expected?: string, next?: string): Promise<boolean> {
+    return this.#breaker.patiently(undefined, () => this.#remote.swapRecord(collection, id, expected, next));
+  }
+
+  async *scanRecords(collection: store.Collection): AsyncIterable<readonly [string, string]> {
+    if (this.#breaker.isOpen()) throw new StoreUnavailable();
+    yield* this.#remote.scanRecords(collection);
+  }
+
+  publish(topic: string, message: string): Promise<void> {
+    return this.#breaker.call(undefined, () => this.#remote.publish(topic, message));
+  }
+
+  /** The bus subscribes again whenever it connects, so there is no need to wait for one that is down. */
+  async subscribe(topic: string, listener: (message: string) => void): Promise<void> {
+    await within(this.#breaker.isOpen() ? 0 : SUBSCRIBE_MS, this.#remote.subscribe(topic, listener));
+  }
+
+  ping(): Promise<void> {
+    return this.#breaker.call(undefined, () => this.#remote.ping());
+  }
+
+  async close(): Promise<void> {
+    await this.#remote.close();
+    this.#breaker.close();
+  }
+}
