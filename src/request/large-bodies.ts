@@ -76,7 +76,7 @@ function startThread(): Worker {
   const here = import.meta.url;
   if (!here.endsWith('.ts')) return new Worker(new URL('./body/scan-thread.js', here), { execArgv: [] });
   // Run from the sources, a thread does not inherit the TypeScript loader.
-  const [loader, entry] = [createRequire(here).resolve('tsx/esm/api'), new URL('./body/scan-thread.ts', here).href];
-  const code = `require(${JSON.stringify(loader)}).tsImport(${JSON.stringify(entry)}, ${JSON.stringify(here)})`;
+  const [loader, from] = [createRequire(here).resolve('tsx/cjs/api'), here].map((text) => JSON.stringify(text));
+  const code = `require(${loader}).require('./body/scan-thread.ts', ${from})`;
   return new Worker(code, { eval: true, execArgv: [] });
 }
