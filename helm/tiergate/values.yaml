@@ -43,6 +43,21 @@ redis:
   password:
     existingSecret: "" # Empty: generated for the chart's Redis, and none for another
     key: redis-password
+  timeout: "" # Empty: the default of `tiergate serve`
+  # From here to `waitReplicas`, only for the Redis in `url`, which may list Sentinels or Cluster nodes with commas.
+  username: ""
+  cluster: false
+  sentinel:
+    name: "" # The primary's name. Turns Sentinel on.
+    password:
+      existingSecret: ""
+      key: sentinel-password
+  tls:
+    existingSecret: "" # A client certificate, with tls.crt and tls.key
+    ca:
+      existingSecret: ""
+      key: ca.crt
+  waitReplicas: 0
   image:
     repository: redis
     tag: 7.2-alpine

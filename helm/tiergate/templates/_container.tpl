@@ -4,6 +4,10 @@
   "admin-token" (dict "name" (include "tiergate.adminSecret" .) "key" .Values.adminToken.key)
   "lease-token" (dict "name" .Values.leaseToken.existingSecret "key" .Values.leaseToken.key)
   "stripe-secret" (dict "name" .Values.stripeSecret.existingSecret "key" .Values.stripeSecret.key)
+  "redis-sentinel-password" (dict "name" .Values.redis.sentinel.password.existingSecret "key" .Values.redis.sentinel.password.key)
+  "redis-tls-ca" (dict "name" .Values.redis.tls.ca.existingSecret "key" .Values.redis.tls.ca.key)
+  "redis-tls-cert" (dict "name" .Values.redis.tls.existingSecret "key" "tls.crt")
+  "redis-tls-key" (dict "name" .Values.redis.tls.existingSecret "key" "tls.key")
   "redis-password" (dict "name" (include "tiergate.redisSecret" .) "key" .Values.redis.password.key) -}}
 {{- range $flag, $secret := $all }}{{ if not $secret.name }}{{ $_ := unset $all $flag }}{{ end }}{{ end -}}
 {{- toYaml $all -}}
@@ -22,9 +26,18 @@
 {{- with include "tiergate.redisUrl" . }}
 - {{ printf "--redis=%s" . | quote }}
 - {{ printf "--redis-prefix=%s" $.Values.redis.prefix | quote }}
+{{- $redis := $.Values.redis }}
+{{- range $flag, $value := dict "sentinel" $redis.sentinel.name "username" $redis.username "timeout" $redis.timeout "wait-replicas" (int $redis.waitReplicas) }}
+{{- if $value }}
+- {{ printf "--redis-%s=%v" $flag $value | quote }}
+{{- end }}
+{{- end }}
+{{- if $redis.cluster }}
+- --redis-cluster
+{{- end }}
 {{- end }}
 {{- range $flag, $_ := include "tiergate.secretFiles" . | fromYaml }}
-- --{{ $flag }}-file=/etc/tiergate/secrets/{{ $flag }}
+- --{{ $flag }}{{ if not (hasPrefix "redis-tls-" $flag) }}-file{{ end }}=/etc/tiergate/secrets/{{ $flag }}
 {{- end }}
 {{- with .Values.otlpEndpoint }}
 - {{ printf "--otlp-endpoint=%s" . | quote }}

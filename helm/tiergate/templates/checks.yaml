@@ -13,6 +13,20 @@
 {{- if and .Values.policy .Values.existingConfigMap -}}
   {{- fail "Give policy or existingConfigMap, not both." -}}
 {{- end -}}
+{{- with .Values.redis -}}
+  {{- $tls := or .tls.existingSecret .tls.ca.existingSecret -}}
+  {{- if and (not .url) (or .username .cluster .sentinel.name .waitReplicas $tls) -}}
+    {{- fail "redis.username, cluster, sentinel, tls and waitReplicas need redis.url: the chart's own Redis is one plain server." -}}
+  {{- else if and .cluster .sentinel.name -}}
+    {{- fail "Set redis.sentinel.name or redis.cluster, not both." -}}
+  {{- else if and .sentinel.password.existingSecret (not .sentinel.name) -}}
+    {{- fail "redis.sentinel.password needs redis.sentinel.name." -}}
+  {{- else if and (contains ",redis" .url) (not (or .cluster .sentinel.name)) -}}
+    {{- fail "Several URLs in redis.url need redis.sentinel.name or redis.cluster." -}}
+  {{- else if and $tls (not (hasPrefix "rediss://" .url)) -}}
+    {{- fail "redis.tls needs a rediss:// URL in redis.url." -}}
+  {{- end -}}
+{{- end -}}
 {{- if regexMatch "^[^/]*//[^@]*:.*@|[?&]password=" .Values.redis.url -}}
   {{- fail "redis.url holds a password, which anyone who can list pods would see. Give it as redis.password.existingSecret." -}}
 {{- end -}}
