@@ -10,6 +10,8 @@ import { Capacity, type CapacityOptions } from './overload/capacity.ts';
 import type { Policy } from './policy/types.ts';
 import { watchPolicy } from './policy/watch.ts';
 import { MemoryStore } from './store/memory/memory-store.ts';
+import { DEADLINE_MS, OutageStore } from './store/outage/outage-store.ts';
+import { Keys } from './store/redis/keys.ts';
 import { openRedisStore } from './store/redis/redis-store.ts';
 import { type RedisSettings, refuseWithoutUrl } from './store/redis/settings.ts';
 import type { Store } from './store/types.ts';
@@ -29,6 +31,8 @@ export interface ServiceOptions extends RedisSettings, CapacityOptions {
   /** A Redis URL. Without it, everything is kept in memory. */
   readonly redis?: string | undefined;
   readonly redisPrefix?: string | undefined;
+  /** How many replicas share the limits, for one that has never reached Redis to count them. Default 2. */
+  readonly expectedReplicas?: number | undefined;
   /** Allows a `wallet` on the memory store. */
   readonly ephemeral?: boolean | undefined;
   /** How long `close` goes on serving after health checks have begun to fail. Default 0. */
@@ -53,7 +57,7 @@ export interface Service {
   close(): Promise<void>;
 }
 
-const FIRST_PING_MS = 2000;
+const FIRST_PING_MS = DEADLINE_MS + 500;
 const WALLET_NEEDS_REDIS =
   'The policy has a wallet, and the memory store would forget every balance on exit. ' +
   'Pass --redis URL, or --ephemeral to accept that.';
@@ -110,9 +114,11 @@ async function startParts(
 
   const certificates = await watchCertificates(options.grpcTls ?? {}, log);
   stops.push(certificates.close);
-  const store = await openStore(options, log);
+  const store = await openStore(options, policy, log);
   stops.push(() => store.close());
   limiter = new Limiter({ store, policy, log });
+  const { events } = limiter;
+  if (store instanceof OutageStore) store.events.on('charge', (charge) => events.emit('charge', charge));
   stops.push(limiter.close.bind(limiter));
   const capacity = new Capacity(options);
   const metrics = new Metrics({ limiter, capacity, store, reloads, policy });
@@ -155,7 +161,7 @@ async function startParts(
   return { grpcPort: grpc.port, httpPort: http.port, limiter, capacity, store, policy };
 }
 
-async function openStore(options: ServiceOptions, log: Logger): Promise<Store> {
+async function openStore(options: ServiceOptions, policy: () => Policy, log: Logger): Promise<Store> {
   const { redis, redisPrefix, clock } = options;
   if (!redis) {
     refuseWithoutUrl(options);
@@ -163,8 +169,25 @@ async function openStore(options: ServiceOptions, log: Logger): Promise<Store> {
     return new MemoryStore({ clock });
   }
   try {
-    const store = await openRedisStore({ ...options, url: redis, prefix: redisPrefix, clock, log });
+    const deadlineMs = options.redisTimeout ?? DEADLINE_MS;
+    const remote = await openRedisStore({
+      ...options,
+      url: redis,
+      prefix: redisPrefix,
+      timeoutMs: deadlineMs,
+      clock,
+      log,
+    });
+    const keys = new Keys(redisPrefix);
+    const store = new OutageStore(remote, {
+      log,
+      deadlineMs,
+      expectedReplicas: options.expectedReplicas,
+      mode: () => policy().onStoreFailure,
+      partitionOf: (account) => keys.homeOf(account),
+    });
     await checkCredentials(store);
+    await store.start();
     return store;
   } catch (error) {
     throw new Error(`Cannot use Redis at ${hideCredentials(redis)}: ${messageOf(error)}`);

@@ -56,6 +56,12 @@ export function serveCommand(): Command {
         .default(DEFAULT_CONNECTION_AGE_MS, '30s'),
     )
     .addOption(option('--currency <code>', 'the currency that Stripe payments must be in').default(DEFAULT_CURRENCY))
+    .addOption(
+      option(
+        '--expected-replicas <count>',
+        'how many share the limits, until Redis has been reached (default: 2)',
+      ).argParser(parseReplicas),
+    )
     .addOption(option('--ephemeral', 'allow a wallet on the memory store, which forgets balances on exit'))
     .addOption(
       option('--drain <duration>', 'on SIGTERM, fail health checks but serve for this long, such as 5s').argParser(
@@ -106,6 +112,11 @@ function stopOnSignal(service: Service, log: Logger): void {
     process.exit(0);
   };
   process.on('SIGTERM', stop).on('SIGINT', stop);
+}
+
+function parseReplicas(text: string): number {
+  if (!/^[1-9]\d{0,3}$/.test(text)) throw new InvalidArgumentError('Give a whole number from 1 to 9999.');
+  return Number(text);
 }
 
 function parseConnectionAge(text: string): number {

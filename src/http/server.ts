@@ -29,7 +29,7 @@ export async function startHttpServer(options: HttpServerOptions): Promise<HttpS
     bodyLimit: MAX_BODY_BYTES,
     frameworkErrors: answerBadUrl,
     // The routes' own schemas refuse a long name, and say why.
-    routerOptions: { maxParamLength: 4096 },
+    routerOptions: { maxParamLength: 8192 },
   });
   await addApi(app.withTypeProvider(), options);
   addProbes(app, options);

@@ -32,7 +32,8 @@ export interface OutageEvents {
   overflow: [kind: Errand['kind']];
 }
 
-const DEADLINE_MS = 1500;
+/** Leaves time to answer within one of Envoy's tries. */
+export const DEADLINE_MS = 2000;
 const EXPECTED_REPLICAS = 2;
 const MOST_BUFFERED = 100_000;
 const ROUND_MS = 1000;
@@ -82,7 +83,6 @@ export class OutageStore extends GuardedStore {
 
   /** Resolves whether or not the store answers. */
   async start(): Promise<void> {
-    await this.ping().catch(() => {});
     const settledElsewhere = (message: string): void => void this.#settledElsewhere(message).catch(() => {});
     await Promise.all([this.census.listen(), super.subscribe(SETTLED_TOPIC, settledElsewhere)]);
     await this.census.beat();
