@@ -1,8 +1,11 @@
 // Loaded into a replica before it starts, to show that the checker notices. Each defect has lanes of its own.
-import { RedisStore } from '../../src/store/redis/redis-store.ts';
+import { openRedisStore } from '../../src/store/redis/redis-store.ts';
 
 const defects = String(process.env.CHAOS_DEFECTS).split(',');
-const store = RedisStore.prototype;
+// The class is private to its module, so an instance leads to it.
+const sample = await openRedisStore({ url: String(/--redis=([^,\s]+)/.exec(process.argv.join(' '))?.[1]) });
+await sample.close();
+const store = Object.getPrototypeOf(sample);
 const { admit: realAdmit, settle: realSettle } = store;
 
 const OVER_ADMITTED = ['slots', 'requests', 'tokens', 'shared-requests'];
@@ -12,7 +15,7 @@ store.admit = function (call) {
   const admit = (changed) => realAdmit.call(this, changed);
   const lane = call.lease?.labels.model ?? '';
   if (defects.includes('over-admit') && OVER_ADMITTED.includes(lane)) {
-    const checks = call.checks.map((check) => ({ ...check, limit: check.limit && check.limit * 2 }));
+    const checks = call.checks.map((check) => ({ ...check, limit: check.limit && check.limit * 5 }));
     return admit({ ...call, checks });
   }
   if (defects.includes('leak') && lane === 'shared-slots' && !leaked) {

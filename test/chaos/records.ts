@@ -56,12 +56,16 @@ export interface Books {
   freeSlots: Record<string, number>;
 }
 
-export interface Records {
+/** What is known while traffic still runs. */
+export interface Observed {
   onStoreFailure: string;
   planned: FaultKind[];
   faults: Fault[];
   sent: Sent[];
   served: Served[];
+}
+
+export interface Records extends Observed {
   /** Acknowledged ones. A client repeats a credit until it is. */
   credits: Credit[];
   books: Books;

@@ -1,4 +1,4 @@
-import type { Records, Sent, Served } from '../records.ts';
+import type { Observed, Sent, Served } from '../records.ts';
 import { MOST_ESTIMATED_INPUT, PRICE } from '../terms.ts';
 import { inOutage, lostItsEnvoy } from './allowances.ts';
 
@@ -19,7 +19,7 @@ const exactly = (why: Due['why'], due: Amounts): Due => ({ why, least: due, most
 const NOTHING = amounts(0, 0, 0);
 
 /** What one request should have been charged, by the client's and the provider's records alone. */
-export function dueFor(records: Records, sent: Sent, served: Served | undefined): Due {
+export function dueFor(records: Observed, sent: Sent, served: Served | undefined): Due {
   const reservation = amounts(1, MOST_ESTIMATED_INPUT, sent.maxTokens);
   if (inOutage(records, sent)) return { why: 'touched by a fault', least: NOTHING, most: reservation };
   if (!served && sent.status === 429) return exactly('refused', NOTHING);

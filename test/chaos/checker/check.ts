@@ -1,5 +1,5 @@
 // Judges a run by its records. Nothing in this folder imports the product.
-import type { Credit, Records } from '../records.ts';
+import type { Credit, Observed, Records } from '../records.ts';
 import { ACCOUNTS, LANES } from '../terms.ts';
 import { inOutage, lostItsEnvoy } from './allowances.ts';
 import { dueFor, isWithin } from './charges.ts';
@@ -15,41 +15,45 @@ export interface Finding {
 type Report = (rule: Finding['rule'], about: string, detail: string) => void;
 
 export function check(records: Records) {
-  const findings: Finding[] = [];
+  const { findings, peaks } = checkTraffic(records);
   const report: Report = (rule, about, detail) => void findings.push({ rule, about, detail });
   const servedById = new Map(records.served.map((served) => [served.id, served]));
   if (servedById.size < records.served.length) report('answer', 'provider', 'a request reached it twice');
 
-  const passed: Passed[] = [];
   const requests: Record<string, number> = {};
-  const exactLanes = new Set<string>();
   for (const sent of records.sent) {
     const served = servedById.get(sent.id);
-    if (served) passed.push({ sent, served });
     const due = dueFor(records, sent, served);
     const charged = records.books.charges[sent.id];
     requests[due.why] = (requests[due.why] ?? 0) + 1;
-    if (due.why === 'finished') exactLanes.add(sent.lane);
     const story = () => JSON.stringify({ charged, due, sent, served });
     if (!isWithin(charged, due)) report('charge', sent.lane, story());
     const cutOff = sent.ending === 'broken' && !lostItsEnvoy(records, sent);
     const untrue = served ? sent.status === 429 : sent.status === 200;
     if (sent.ending === 'hung' || cutOff || untrue) report('answer', sent.lane, story());
   }
+  checkAccounts(records, report);
+  for (const [index, kind] of records.planned.entries()) {
+    const fault = records.faults[index];
+    if (fault?.kind !== kind || !fault.evidence) report('vacuous', kind, 'it was planned and not seen');
+  }
+  return { findings, requests, peaks };
+}
 
+/** Whether the limits were reached, and kept. */
+export function checkTraffic(records: Observed) {
+  const findings: Finding[] = [];
+  const report: Report = (rule, about, detail) => void findings.push({ rule, about, detail });
+  const sentById = new Map(records.sent.map((sent) => [sent.id, sent]));
+  const passed = records.served.map((served) => ({ sent: sentById.get(served.id), served })).filter(({ sent }) => sent);
   const reached = peaks(records, passed);
   for (const [{ name, count, limit }, peak] of reached) {
     if (peak > limit) report('limit', name, `${peak} ${count}, where the limit is ${limit}`);
     // A window's peak counts only what is certain, so delay lowers it.
-    if (peak < (count === 'slots' ? limit : limit / 4)) report('vacuous', name, `only ${peak} of ${limit} were used`);
+    if (peak < (count === 'slots' ? limit : limit / 2)) report('vacuous', name, `only ${peak} of ${limit} were used`);
   }
-  checkAccounts(records, report);
-  checkCoverage(records, exactLanes, report);
-  return {
-    findings,
-    requests,
-    peaks: Object.fromEntries(reached.map(([lane, peak]) => [lane.name, `${peak}/${lane.limit}`])),
-  };
+  checkCoverage(records, passed, report);
+  return { findings, peaks: Object.fromEntries(reached.map(([lane, peak]) => [lane.name, `${peak}/${lane.limit}`])) };
 }
 
 function checkAccounts({ sent, credits, books }: Records, report: Report) {
@@ -76,19 +80,16 @@ function checkAccounts({ sent, credits, books }: Records, report: Report) {
 }
 
 /** A run that pressed on nothing proves nothing. */
-function checkCoverage(records: Records, exactLanes: Set<string>, report: Report) {
-  const { sent, planned, faults } = records;
-  for (const { name, count, queue, takesMs } of LANES) {
+function checkCoverage(records: Observed, passed: Passed[], report: Report) {
+  const { sent } = records;
+  const exact = passed.filter((one) => dueFor(records, one.sent, one.served).why === 'finished');
+  for (const { name, count, queue } of LANES) {
     const refusals = sent.filter((one) => one.lane === name && one.status === 429 && !inOutage(records, one));
     const code = count === 'money' ? /^insufficient_balance$/ : queue ? /^queue_/ : /limit/;
     if (!refusals.some((one) => code.test(one.code ?? ''))) report('vacuous', name, 'its limit refused nothing');
-    // In a short run, a fault can touch all of the few long requests.
-    if (takesMs[1] < 1000 && !exactLanes.has(name)) report('vacuous', name, 'no charge could be checked exactly');
+    if (!exact.some((one) => one.sent.lane === name)) report('vacuous', name, 'no charge could be checked exactly');
   }
   if (!sent.some(({ ending, pieces }) => ending === 'aborted' && pieces > 0)) {
     report('vacuous', 'aborts', 'no client left in the middle of a stream');
-  }
-  for (const [index, kind] of planned.entries()) {
-    if (faults[index]?.kind !== kind || !faults[index].evidence) report('vacuous', kind, 'it was planned and not seen');
   }
 }

@@ -1,4 +1,4 @@
-import type { Records, Sent, Served } from '../records.ts';
+import type { Observed, Sent, Served } from '../records.ts';
 import { LANES, type Lane, LEASE_PERIOD_MS, WINDOW_MS } from '../terms.ts';
 import { inOutage, lostItsEnvoy, touches } from './allowances.ts';
 
@@ -8,20 +8,20 @@ export interface Passed {
 }
 
 /** For each lane with a limit, the most that was certainly in use at once. */
-export function peaks(records: Records, passed: Passed[]): [Lane, number][] {
+export function peaks(records: Observed, passed: Passed[]): [Lane, number][] {
   return LANES.filter(({ count }) => count !== 'money').map((lane) => {
     const own = passed.filter(({ sent }) => sent.lane === lane.name && !inOutage(records, sent));
     return [lane, lane.count === 'slots' ? mostAtOnce(records, own) : mostInWindow(lane, own)];
   });
 }
 
-function mostAtOnce(records: Records, passed: Passed[]) {
+function mostAtOnce(records: Observed, passed: Passed[]) {
   const spans = passed.map((one) => ({ from: one.served.arrivedAt, to: heldUntil(records, one) }));
   return most(spans.map(({ from: at }) => spans.filter(({ from, to }) => from <= at && at < to).length));
 }
 
 /** The earliest that its slot may rightly have been freed. */
-function heldUntil(records: Records, { sent, served }: Passed) {
+function heldUntil(records: Observed, { sent, served }: Passed) {
   const ended = Math.min(served.endedAt ?? Infinity, sent.endedAt);
   // These can keep heartbeats from the store, and then a lease lasts one period.
   const silencing = ['freeze-replica', 'freeze-redis'];
