@@ -5,7 +5,7 @@ local MOST_COUNTED_PER_CALL = 200
 function operations.occupancy(op)
   local rows, found = {}, {}
   local function count(counter, tier)
-    local stem = string.match(counter, '^[^/]*/')
+    local stem = string.match(counter, '^[^/]*') .. '/'
     local key = stem .. (tier or '')
     if not found[key] then
       found[key] = { counter = stem, tier = tier, leases = 0 }
