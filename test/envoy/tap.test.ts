@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { runs } from '../fuzz/runs.ts';
 import { cut, everyByte, JSON_TYPE, STREAM_TYPE, sse, startWiring, type Wiring } from '../support/wiring.ts';
 
 let wiring: Wiring;
@@ -74,7 +75,7 @@ describe('chunk borders', () => {
       expect(JSON.parse(entries.get('first_usage') ?? '')).toEqual(usage);
       expect(outcome).toEqual(exact);
     });
-    await fc.assert(property, { seed: 20261221, numRuns: 150 });
+    await fc.assert(property, runs(20261221, 150));
   });
 });
 

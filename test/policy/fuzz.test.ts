@@ -3,9 +3,10 @@ import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { ladderOf } from '../../src/policy/ladder.ts';
 import { PolicyError, parsePolicy } from '../../src/policy/load.ts';
+import { runs } from '../fuzz/runs.ts';
 import { EXAMPLES, readRepo } from './policies.ts';
 
-const RUNS = { seed: 7, numRuns: 200 };
+const RUNS = runs(7, 200);
 const example = fc.constantFrom(...EXAMPLES.map(readRepo));
 const SCRAPS = [
   ...'{}[],:-?*&!|>#"\'%\t\n \0é',

@@ -2,10 +2,11 @@ import { isUtf8 } from 'node:buffer';
 import { posix } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { runs } from '../fuzz/runs.ts';
 import { FORM, form, POLICY, part, readerFor } from './reading.ts';
 
 const { read, work } = readerFor(POLICY);
-const RUNS = { seed: 20_261, numRuns: 2000 };
+const RUNS = runs(20_261, 2000);
 
 /** `text` with up to three short spans replaced, so that most results are nearly right. */
 const damaged = (text: fc.Arbitrary<string>, pieces: string[]) => {
@@ -50,7 +51,7 @@ test('a body passes only if JSON.parse reads it, and with the same model and bou
         expect(reading.work.tokens?.outputBound).toBe(parsed.max_tokens || undefined);
       } else expect(reading.kind === 'refused' && reading.refusal.message).toMatch(/model|max_tokens/);
     }),
-    { ...RUNS, numRuns: 5000 },
+    runs(20_261, 5000),
   );
   expect(Math.min(seen.passed, seen.malformed)).toBeGreaterThan(500);
 });
@@ -129,7 +130,7 @@ test('no path that some server routes to a limited endpoint is public or unmatch
       reached++;
       expect(reading.kind === 'limited' && reading.work.endpoint.name).toBe('realtime');
     }),
-    { ...RUNS, numRuns: 5000 },
+    runs(20_261, 5000),
   );
   expect(reached).toBeGreaterThan(200);
 });

@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { RETRY_AFTER_HOLE } from '../../src/responses/responder.ts';
 import { reportedLimits, templateProblems } from '../../src/responses/template.ts';
+import { runs } from '../fuzz/runs.ts';
 import { reading, refused, responder } from './reports.ts';
 
 const LIMITS = new Set(['rpm', 'tpm']);
@@ -38,7 +39,7 @@ it('reportedLimits finds the names in headers, refusal headers and the body', ()
 });
 
 describe('random templates', () => {
-  const runs = { seed: 20_270_105, numRuns: 500 };
+  const RUNS = runs(20_270_105, 500);
   const awkward = fc.constantFrom('{', '}', '"', '\\', '\r\n', '\0', '\ud800', ' ', '$&', '{tier}', '__proto__');
   const text = fc.array(fc.oneof(awkward, fc.string({ unit: 'binary', maxLength: 4 }))).map((parts) => parts.join(''));
   const placeholder = fc.constantFrom(
@@ -69,7 +70,7 @@ describe('random templates', () => {
         for (const [name, value] of headers) expect(() => validateHeaderValue(name, value)).not.toThrow();
       }
     });
-    fc.assert(property, runs);
+    fc.assert(property, RUNS);
   });
 
   it('give back escaped and filled-in text unchanged', () => {
@@ -78,6 +79,6 @@ describe('random templates', () => {
       expect(templateProblems(refusalBody, LIMITS)).toEqual([]);
       expect(JSON.parse(responder({ refusalBody }).refusal(refused({ message })).body)).toBe(literal + message);
     });
-    fc.assert(property, runs);
+    fc.assert(property, RUNS);
   });
 });

@@ -2,8 +2,9 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { outcomeFromTap } from '../../src/usage/outcome.ts';
 import { MAX_COUNT, readUsage } from '../../src/usage/provider-usage.ts';
+import { runs } from '../fuzz/runs.ts';
 
-const RUNS = { seed: 20261221, numRuns: 2000 };
+const RUNS = runs(20261221, 2000);
 const tokens = (input: number | undefined, output: number, cacheRead = 0, cacheWrite = 0) => ({
   input,
   output,
@@ -135,6 +136,6 @@ describe('random fragments', () => {
         expect(read(shape).tokens).toEqual(tokens(fresh, output, cached));
       }
     });
-    fc.assert(property, { ...RUNS, numRuns: 300 });
+    fc.assert(property, runs(RUNS.seed, 300));
   });
 });
