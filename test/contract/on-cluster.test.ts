@@ -1,0 +1,3 @@
+import { CLUSTER, runSuiteOn } from './stores.ts';
+
+await runSuiteOn(CLUSTER);

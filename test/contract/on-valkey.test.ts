@@ -1,0 +1,3 @@
+import { runSuiteOn, VALKEY } from './stores.ts';
+
+await runSuiteOn(VALKEY);
