@@ -6,6 +6,8 @@ import type { AccessLogMessage } from './messages.ts';
 
 /** Longer than the second between two of Envoy's flushes. */
 const QUIET_MS = 1500;
+/** Renewing one message at a time would fall ever further behind when they come faster than the store answers. */
+export const MOST_MESSAGES_AT_ONCE = 64;
 
 /**
  * Envoy's periodic access log, in which each entry is a request that is still running.
@@ -27,11 +29,15 @@ export function heartbeatHandler(
     closing.addEventListener('abort', end);
     const oldAt = maxAgeMs === 0 ? Infinity : performance.now() + maxAgeMs;
     const timer = maxAgeMs === 0 ? undefined : setTimeout(end, maxAgeMs + QUIET_MS).unref();
+    const renewing = new Set<Promise<unknown>>();
     try {
       for await (const message of stream) {
         if (performance.now() >= oldAt) end();
-        await renewAll(leasesIn(message), context);
+        const renewal: Promise<unknown> = renewAll(leasesIn(message), context).then(() => renewing.delete(renewal));
+        renewing.add(renewal);
+        if (renewing.size >= MOST_MESSAGES_AT_ONCE) await Promise.race(renewing);
       }
+      await Promise.all(renewing);
       end();
     } catch (err) {
       log.debug({ err }, 'a heartbeat stream broke');
