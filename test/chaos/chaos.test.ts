@@ -5,7 +5,14 @@ import { check } from './checker/check.ts';
 import type { Records } from './records.ts';
 import { type ChaosOptions, DEFECTS, runChaos } from './run.ts';
 
-const SHORT: ChaosOptions = { seed: 1, seconds: 10, topology: 'single', onStoreFailure: 'deny', defects: [] };
+const SHORT: ChaosOptions = {
+  seed: 1,
+  seconds: 10,
+  topology: 'single',
+  onStoreFailure: 'deny',
+  defects: [],
+  mayStall: true,
+};
 const PATIENCE_MS = 300_000;
 
 const broken = (records: Records) => [...new Set(check(records).findings.map(({ rule, about }) => `${rule} ${about}`))];

@@ -59,6 +59,8 @@ export interface Books {
 /** What is known while traffic still runs. */
 export interface Observed {
   onStoreFailure: string;
+  /** Other work on the machine may stall a process for a whole lease period. */
+  mayStall?: boolean;
   planned: FaultKind[];
   faults: Fault[];
   sent: Sent[];

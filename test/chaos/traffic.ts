@@ -26,8 +26,10 @@ export function send(url: string, order: Order, signal?: AbortSignal): Promise<S
       const code = /"code":"(\w+)"/.exec(text)?.[1];
       resolve({ ...facts, sentAt, endedAt: Date.now(), ending, status, code, pieces: text.split('"word"').length - 1 });
       clearTimeout(timer);
+      signal?.removeEventListener('abort', leave);
       call.destroy();
     };
+    const leave = () => end('aborted');
     const headers = {
       'content-type': 'application/json',
       'x-user-id': account,
@@ -44,7 +46,7 @@ export function send(url: string, order: Order, signal?: AbortSignal): Promise<S
       response.on('end', () => end('complete')).on('error', () => end('broken'));
     });
     const timer = setTimeout(end, abortAfterMs ?? HUNG_AFTER_MS, abortAfterMs === undefined ? 'hung' : 'aborted');
-    signal?.addEventListener('abort', () => end('aborted'));
+    signal?.addEventListener('abort', leave);
     call.on('error', () => end('broken'));
     const messages = [{ role: 'user', content: 'Hi' }];
     call.end(JSON.stringify({ model: lane, messages, max_tokens: maxTokens, stream: streamed }));

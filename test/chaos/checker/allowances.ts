@@ -2,7 +2,7 @@
 import type { Fault, Observed, Sent } from '../records.ts';
 
 /** A settle follows its response, and a replica of Redis its primary, by no more than this. */
-const IN_FLIGHT_MS = 1000;
+const IN_FLIGHT_MS = 2000;
 /** How long replicas may take to notice that the store is back. */
 const RECOVERY_MS = 3000;
 

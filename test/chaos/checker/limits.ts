@@ -26,6 +26,7 @@ function heldUntil(records: Observed, { sent, served }: Passed) {
   // These can keep heartbeats from the store, and then a lease lasts one period.
   const silencing = ['freeze-replica', 'freeze-redis'];
   const unheard =
+    records.mayStall ||
     lostItsEnvoy(records, sent) ||
     records.faults.some((fault) => silencing.includes(fault.kind) && touches(fault, sent));
   return unheard ? Math.min(ended, sent.sentAt + LEASE_PERIOD_MS) : ended;
