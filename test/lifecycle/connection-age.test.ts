@@ -58,6 +58,8 @@ test('a waiter on a retired connection outlasts the keepalive pings', async () =
   await expect.poll(() => service.limiter.waiters.size).toBe(1);
   vi.advanceTimersByTime(6000);
   await once(session, 'goaway');
+  // Node's client answers with a GOAWAY of its own, which has arrived once a later call is answered.
+  for (const id of ['later', 'latest']) await grpc.check(checkRequest({ headers: { 'x-tiergate-request': id } }));
   const next = Promise.race([once(session, 'ping').then(() => 'pinged'), once(call, 'close').then(() => 'cut')]);
   vi.advanceTimersByTime(15_000);
   expect(await next).toBe('pinged');

@@ -25,9 +25,18 @@ export function limitConnectionAge(server: Server, ageMs: number, log: Logger): 
 function retireAfter(session: ServerHttp2Session, ms: number): void {
   let calls = 0;
   let retired = false;
+  const close = session.close.bind(session);
   const closeIfDone = (): void => {
-    if (retired && calls === 0) session.close();
+    if (retired && calls === 0) close();
   };
+  // Some callers answer with a GOAWAY of their own. Node then closes the session at once, with the same effect.
+  session.on('goaway', () => {
+    retired = true;
+    session.close = () => {
+      session.close = close;
+      closeIfDone();
+    };
+  });
   session.on('stream', (stream) => {
     calls += 1;
     stream.once('close', () => {
