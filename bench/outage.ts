@@ -21,7 +21,9 @@ const stack = await startOutageStack({ policy });
 const agent = new Agent({ keepAlive: true, maxSockets: 256 });
 
 function send(n: number): Promise<number> {
-  const headers = { 'content-type': 'application/json', 'x-account': ACCOUNTS[n % ACCOUNTS.length] };
+  // Envoy takes the replicas in turn. Accounts that also took turns would each meet one replica, and get one share.
+  const account = ACCOUNTS[Math.floor(n / stack.replicas.length) % ACCOUNTS.length];
+  const headers = { 'content-type': 'application/json', 'x-account': account };
   return new Promise((resolve) => {
     request(stack.url + CHAT_PATH, { method: 'POST', agent, headers }, (response) => {
       response.resume().on('end', () => resolve(response.statusCode ?? 0));
