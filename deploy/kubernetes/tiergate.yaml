@@ -977,6 +977,7 @@ spec:
             - --max-inflight-bytes=256MiB
             - --max-inflight-calls=4096
             - --max-waiters=10000
+            - --expected-replicas=2
             - --log-level=info
             - --currency=usd
             - "--redis=redis://tiergate-redis.tiergate.svc.cluster.local:6379"

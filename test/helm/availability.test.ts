@@ -31,6 +31,16 @@ test.each(['30s', '1m', 'off'])('takes a connection age of %s', async (maxConnec
   expect(spec.containers[0].args).toContain(`--grpc-max-connection-age=${maxConnectionAge}`);
 });
 
+test.each([
+  [{ replicaCount: 5 }, 5],
+  [{ replicaCount: 0 }, 1],
+  [{ autoscaling: { enabled: true, maxReplicas: 7 } }, 7],
+  [{ replicaCount: 1, envoy: { ...ENVOY, replicaCount: 3, sidecar: { enabled: true } } }, 4],
+])('with %j, a replica that starts in an outage takes one part in %i', async (values, count) => {
+  const { spec } = find(await render(values), 'Deployment', 'tiergate').spec.template;
+  expect(spec.containers[0].args).toContain(`--expected-replicas=${count}`);
+});
+
 test('a Redis outage hides neither tiergate from Envoy, nor Envoy from clients', async () => {
   const objects = await render({ envoy: { ...ENVOY, sidecar: { enabled: true } } });
   expect(find(objects, 'Service', 'tiergate-headless').spec.publishNotReadyAddresses).toBe(true);

@@ -2,8 +2,9 @@ import { readFileSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
 import { parse } from 'yaml';
+import { startRedis } from '../support/redis.ts';
 import { startReplica, writePolicy } from '../support/replica.ts';
 import { promtool, scrape } from './scrape.ts';
 
@@ -27,6 +28,14 @@ const CASES = {
   TiergateUnavailable: {
     'decisions_total{code="limiter_unavailable"}': ['0+1x60', '0+20x60'],
     'decisions_total{outcome="admitted"}': [STEADY, STEADY],
+  },
+  TiergateSettleBufferFull: {
+    'outage_overflows_total{operation="settle"}': [NEVER, ONCE],
+    'outage_overflows_total{operation="renew"}': [STEADY, STEADY],
+  },
+  TiergateOverloaded: {
+    'capacity_used_ratio{instance="a"}': ['0.1x55 1x4', '0.1x40 0.5x19'],
+    'capacity_used_ratio{instance="b"}': [NEVER, NEVER],
   },
   TiergateSlowDecisions: {
     'decision_duration_seconds_bucket{le="0.1"}': ['0+599x60', '0+500x60'],
@@ -88,7 +97,10 @@ it('has alerts and dashboard queries that parse', async () => {
 });
 
 it('queries only metrics that exist, and documents every metric and alert', async () => {
-  const { service } = await startReplica('version: 1\nlimits: { rpm: { count: requests, window: 1m, default: 1 } }');
+  const redis = await startRedis();
+  onTestFinished(() => redis.stop());
+  const policy = 'version: 1\nlimits: { rpm: { count: requests, window: 1m, default: 1 } }';
+  const { service } = await startReplica(policy, { redis: redis.url });
   const types = [...(await scrape(service)).text.matchAll(/^# TYPE (\w+) (\w+)/gm)];
   const served = types.map(([, name, type]) => (type === 'histogram' ? `${name}_bucket` : name));
   for (const expr of [...queries, ...rules.map((rule) => rule.expr)]) {

@@ -30,6 +30,18 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: Over 1% of requests are refused because tiergate cannot decide.
+      - alert: TiergateSettleBufferFull
+        expr: sum by (namespace, job) (increase(tiergate_outage_overflows_total{operation="settle"}[15m])) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: A replica has no room for more settles while Redis is down, so charges may be lost.
+      - alert: TiergateOverloaded
+        # Bytes and calls come and go between scrapes, and one caller is refused from about half.
+        expr: max by (namespace, job, bound) (avg_over_time(tiergate_capacity_used_ratio[5m])) > 0.4
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: A replica stays near a bound at which it refuses requests.
       - alert: TiergateSlowDecisions
         expr: histogram_quantile(0.99, sum by (namespace, job, le) (rate(tiergate_decision_duration_seconds_bucket[5m]))) > 0.1
         for: 10m

@@ -21,6 +21,9 @@
 - --max-inflight-bytes={{ .Values.maxInflightBytes }}
 - --max-inflight-calls={{ int .Values.maxInflightCalls }}
 - --max-waiters={{ int .Values.maxWaiters }}
+{{- $replicas := ternary .Values.autoscaling.maxReplicas .Values.replicaCount .Values.autoscaling.enabled }}
+{{- $sidecars := ternary .Values.envoy.replicaCount 0 (and .Values.envoy.enabled .Values.envoy.sidecar.enabled) }}
+- --expected-replicas={{ add $replicas $sidecars | max 1 }}
 - --log-level={{ .Values.logLevel }}
 - --currency={{ .Values.currency }}
 {{- with include "tiergate.redisUrl" . }}
