@@ -18,16 +18,16 @@ spec:
       app.kubernetes.io/name: "tiergate"
       app.kubernetes.io/instance: "tiergate"
       app.kubernetes.io/component: limiter
-  policyTypes: [Ingress]
+  policyTypes: [ Ingress ]
   ingress:
-    - ports: [{ port: 8081, protocol: TCP }]
+    - ports: [ { port: 8081, protocol: TCP } ]
       from:
         - podSelector:
             matchLabels:
               app.kubernetes.io/name: "tiergate"
               app.kubernetes.io/instance: "tiergate"
               app.kubernetes.io/component: envoy
-    - ports: [{ port: 8080, protocol: TCP }]
+    - ports: [ { port: 8080, protocol: TCP } ]
       from:
         - podSelector:
             matchLabels:
@@ -53,9 +53,9 @@ spec:
       app.kubernetes.io/name: "tiergate"
       app.kubernetes.io/instance: "tiergate"
       app.kubernetes.io/component: redis
-  policyTypes: [Ingress]
+  policyTypes: [ Ingress ]
   ingress:
-    - ports: [{ port: 6379, protocol: TCP }]
+    - ports: [ { port: 6379, protocol: TCP } ]
       from:
         - podSelector:
             matchLabels:
@@ -1026,10 +1026,10 @@ spec:
             sources:
               - secret:
                   name: "tiergate-secrets"
-                  items: [{ key: "admin-token", path: admin-token }]
+                  items: [ { key: "admin-token", path: admin-token } ]
               - secret:
                   name: "tiergate-secrets"
-                  items: [{ key: "redis-password", path: redis-password }]
+                  items: [ { key: "redis-password", path: redis-password } ]
       topologySpreadConstraints:
         - topologyKey: kubernetes.io/hostname
           maxSkew: 1
@@ -1090,7 +1090,7 @@ spec:
         - name: envoy
           image: "envoyproxy/envoy:v1.40.2"
           imagePullPolicy: IfNotPresent
-          command: [envoy]
+          command: [ envoy ]
           args:
             - --config-path
             - /etc/envoy/config/envoy.yaml
@@ -1116,7 +1116,7 @@ spec:
           lifecycle:
             preStop:
               exec:
-                command: [bash, /etc/envoy/config/drain.sh, "9901", "10"]
+                command: [ bash, /etc/envoy/config/drain.sh, "9901", "10" ]
           resources:
             limits:
               memory: 1Gi
@@ -1196,21 +1196,7 @@ spec:
               requirepass "${escaped:?the Redis password is empty}"
               END
             - redis-server
-          args:
-            [
-              --port,
-              "6379",
-              --dir,
-              /data,
-              --appendonly,
-              "yes",
-              --appendfsync,
-              everysec,
-              --maxmemory,
-              256mb,
-              --maxmemory-policy,
-              noeviction,
-            ]
+          args: [ --port, "6379", --dir, /data, --appendonly, "yes", --appendfsync, everysec, --maxmemory, 256mb, --maxmemory-policy, noeviction ]
           ports:
             - { name: redis, containerPort: 6379 }
           livenessProbe:
@@ -1245,10 +1231,10 @@ spec:
         - name: password
           secret:
             secretName: "tiergate-secrets"
-            items: [{ key: "redis-password", path: password }]
+            items: [ { key: "redis-password", path: password } ]
   volumeClaimTemplates:
     - metadata: { name: data }
       spec:
-        accessModes: [ReadWriteOnce]
+        accessModes: [ ReadWriteOnce ]
         resources:
           requests: { storage: 2Gi }
