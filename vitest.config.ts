@@ -9,5 +9,7 @@ export default defineConfig({
     expect: { poll: { timeout: 20_000, interval: 25 } },
     // The default leaves one core idle, though most of these tests wait on other processes.
     maxWorkers: '100%',
+    isolate: false,
+    setupFiles: ['test/support/fresh-modules.ts'],
   },
 });
