@@ -5,6 +5,14 @@ policy:
 # Or your own ConfigMap, with the key policy.yaml.
 existingConfigMap: ""
 
+# envoyproxy/ratelimit's files: docs/ratelimit.md. With them, the starter policy is left out.
+ratelimit:
+  files: {} # Text by file name
+  existingConfigMap: "" # Or your own, whose every key is such a file
+  rolling: false
+  freeRefusals: false
+  retryAfter: false
+
 # No image is published: build deploy/Dockerfile, and name the result here.
 image:
   repository: tiergate

@@ -2,11 +2,25 @@ import { Command } from 'commander';
 import { type Ladder, ladderOf } from '../policy/ladder.ts';
 import { checkPolicyFile } from '../policy/load.ts';
 import { formatProblem, PolicyError } from '../policy/problems.ts';
+import { loadRatelimitConfig } from '../ratelimit/config/load.ts';
+import { limitRows, REQUESTS_COLUMN } from '../ratelimit/config/table.ts';
+import { RatelimitConfigError } from '../ratelimit/config/types.ts';
+import { Variables } from '../ratelimit/environment-values.ts';
+import { option } from './options.ts';
 
 const COLUMNS_BEFORE_TIERS = 3;
 
 function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+function formatTable(table: readonly string[][], isNumber: (column: number) => boolean): string {
+  const widths = (table[0] ?? []).map((_, column) =>
+    table.reduce((widest, row) => Math.max(widest, row[column]?.length ?? 0), 0),
+  );
+  const pad = (cell: string, column: number): string =>
+    isNumber(column) ? cell.padStart(widths[column] ?? 0) : cell.padEnd(widths[column] ?? 0);
+  return table.map((row) => row.map(pad).join('  ').trimEnd()).join('\n');
 }
 
 function formatLadder({ tiers, rows }: Ladder): string {
@@ -16,15 +30,10 @@ function formatLadder({ tiers, rows }: Ladder): string {
     table.push(['(purchased)', '', '', ...tiers.map(({ purchased }) => purchased ?? '-'), '']);
   }
   for (const { name, counts, per, values, notes } of rows) table.push([name, counts, per, ...values, notes.join('; ')]);
-  const widths = heading.map((_, column) => Math.max(...table.map((row) => row[column]?.length ?? 0)));
-  const pad = (cell: string, column: number): string => {
-    const isTier = column >= COLUMNS_BEFORE_TIERS && column < heading.length - 1;
-    return isTier ? cell.padStart(widths[column] ?? 0) : cell.padEnd(widths[column] ?? 0);
-  };
-  return table.map((row) => row.map(pad).join('  ').trimEnd()).join('\n');
+  return formatTable(table, (column) => column >= COLUMNS_BEFORE_TIERS && column < heading.length - 1);
 }
 
-async function validate(file: string): Promise<void> {
+async function validatePolicy(file: string): Promise<void> {
   try {
     const { policy, warnings } = await checkPolicyFile(file);
     for (const warning of warnings)
@@ -43,10 +52,38 @@ async function validate(file: string): Promise<void> {
   }
 }
 
+async function validateRatelimit(dir: string): Promise<void> {
+  const variables = new Variables(process.env);
+  try {
+    const config = await loadRatelimitConfig(dir, {
+      mergeDomains: variables.isOn('MERGE_DOMAIN_CONFIG'),
+      ignoreDotFiles: variables.isOn('RUNTIME_IGNOREDOTFILES'),
+    });
+    if (config.domains.size === 0)
+      throw new RatelimitConfigError({ file: dir }, 'It has no files, so it limits nothing.');
+    const rows = limitRows(config);
+    const contents = `${counted(config.domains.size, 'domain')}, ${counted(rows.length - 1, 'limit')}`;
+    console.log(`${dir} is valid: ${contents}.\n\n${formatTable(rows, (column) => column === REQUESTS_COLUMN)}`);
+  } catch (error) {
+    if (!(error instanceof RatelimitConfigError)) throw error;
+    console.error(error.message);
+    process.exitCode = 1;
+  }
+}
+
 export function validateCommand(): Command {
   return new Command('validate')
-    .summary('check a policy and print its ladder')
-    .description("Check a policy. Prints each limit's value in each tier, or lists every error and exits with 1.")
-    .argument('<file>', 'the policy, in YAML')
-    .action(validate);
+    .summary('check a policy or ratelimit files, and print the limits')
+    .description(
+      "Check a policy, envoyproxy/ratelimit's files, or both. Prints the limits, or the errors and exits with 1.",
+    )
+    .argument('[file]', 'the policy, in YAML')
+    .addOption(option('--ratelimit-config <dir>', "a folder of envoyproxy/ratelimit's files"))
+    .action(async (file: string | undefined, { ratelimitConfig }: { ratelimitConfig?: string }, command: Command) => {
+      if (file === undefined && !ratelimitConfig)
+        command.error('error: name a policy file, or give --ratelimit-config DIR');
+      if (file !== undefined) await validatePolicy(file);
+      if (file !== undefined && ratelimitConfig) console.log();
+      if (ratelimitConfig) await validateRatelimit(ratelimitConfig);
+    });
 }

@@ -16,7 +16,17 @@
 {{/* The arguments of `serve`, apart from its listeners and their TLS. */}}
 {{- define "tiergate.args" -}}
 - serve
+{{- if include "tiergate.hasPolicy" . }}
 - --policy=/etc/tiergate/policy/policy.yaml
+{{- end }}
+{{- if include "tiergate.ratelimitConfigMap" . }}
+- --ratelimit-config=/etc/tiergate/ratelimit
+{{- range $name, $isOn := pick .Values.ratelimit "rolling" "freeRefusals" "retryAfter" }}
+{{- if $isOn }}
+- --ratelimit-{{ kebabcase $name }}
+{{- end }}
+{{- end }}
+{{- end }}
 - --drain={{ int .Values.drainSeconds }}s
 - --max-inflight-bytes={{ .Values.maxInflightBytes }}
 - --max-inflight-calls={{ int .Values.maxInflightCalls }}
@@ -52,7 +62,12 @@
 
 {{/* Whole folders: the kubelet never updates a file that is mounted with subPath. */}}
 {{- define "tiergate.volumeMounts" -}}
+{{- if include "tiergate.hasPolicy" . -}}
 - { name: tiergate-policy, mountPath: /etc/tiergate/policy, readOnly: true }
+{{- end }}
+{{- if include "tiergate.ratelimitConfigMap" . }}
+- { name: tiergate-ratelimit, mountPath: /etc/tiergate/ratelimit, readOnly: true }
+{{- end }}
 {{- if include "tiergate.secretFiles" . | fromYaml }}
 - { name: tiergate-secrets, mountPath: /etc/tiergate/secrets, readOnly: true }
 {{- end }}
@@ -62,9 +77,16 @@
 {{- end -}}
 
 {{- define "tiergate.volumes" -}}
+{{- if include "tiergate.hasPolicy" . -}}
 - name: tiergate-policy
   configMap:
     name: {{ include "tiergate.policyConfigMap" . | quote }}
+{{- end }}
+{{- with include "tiergate.ratelimitConfigMap" . }}
+- name: tiergate-ratelimit
+  configMap:
+    name: {{ quote . }}
+{{- end }}
 {{- with include "tiergate.secretFiles" . | fromYaml }}
 - name: tiergate-secrets
   projected:

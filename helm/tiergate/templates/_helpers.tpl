@@ -66,6 +66,16 @@ helm.sh/chart: {{ printf "%s-%s" $root.Chart.Name $root.Chart.Version | replace 
 {{- .Values.existingConfigMap | default (printf "%s-policy" (include "tiergate.fullname" .)) -}}
 {{- end -}}
 
+{{/* The name of the ConfigMap with envoyproxy/ratelimit's files, if there is one. */}}
+{{- define "tiergate.ratelimitConfigMap" -}}
+{{- if .Values.ratelimit.files }}{{ include "tiergate.fullname" . }}-ratelimit{{ else }}{{ .Values.ratelimit.existingConfigMap }}{{ end -}}
+{{- end -}}
+
+{{/* Empty if only envoyproxy/ratelimit's files are served. */}}
+{{- define "tiergate.hasPolicy" -}}
+{{- if or .Values.policy .Values.existingConfigMap (not (include "tiergate.ratelimitConfigMap" .)) }}true{{ end -}}
+{{- end -}}
+
 {{/* Not empty if this release runs a Redis. */}}
 {{- define "tiergate.ownRedis" -}}
 {{- if and .Values.redis.enabled (not .Values.redis.url) }}true{{ end -}}

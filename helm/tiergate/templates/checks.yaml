@@ -13,6 +13,16 @@
 {{- if and .Values.policy .Values.existingConfigMap -}}
   {{- fail "Give policy or existingConfigMap, not both." -}}
 {{- end -}}
+{{- with .Values.ratelimit -}}
+  {{- if and .files .existingConfigMap -}}
+    {{- fail "Give ratelimit.files or ratelimit.existingConfigMap, not both." -}}
+  {{- else if and (or .rolling .freeRefusals .retryAfter) (not (or .files .existingConfigMap)) -}}
+    {{- fail "ratelimit.rolling, freeRefusals and retryAfter need ratelimit.files or ratelimit.existingConfigMap." -}}
+  {{- end -}}
+{{- end -}}
+{{- if and (or .Values.istio.enabled .Values.envoy.enabled .Values.envoyGateway.enabled) (not (include "tiergate.hasPolicy" .)) -}}
+  {{- fail "istio, envoy and envoyGateway enforce a policy, and there is none. Give one, or keep your own rate limit filter and list its pods in networkPolicy.grpcFrom." -}}
+{{- end -}}
 {{- with .Values.redis -}}
   {{- $tls := or .tls.existingSecret .tls.ca.existingSecret -}}
   {{- if and (not .url) (or .username .cluster .sentinel.name .waitReplicas $tls) -}}

@@ -1,5 +1,7 @@
 import type { RatelimitConfig, Rule } from './types.ts';
 
+export const REQUESTS_COLUMN = 2;
+
 function notesOf(rule: Rule): string {
   const notes = [
     rule.name && `named ${rule.name}`,
