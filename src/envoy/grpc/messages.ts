@@ -64,6 +64,7 @@ export interface Descriptor {
   readonly limit?: { readonly requestsPerUnit?: number; readonly unit?: number };
   /** Present without a `value` when it is 0. */
   readonly hitsAddend?: { readonly value?: number };
+  readonly isNegativeHits?: boolean;
 }
 
 export interface RateLimitRequest {
