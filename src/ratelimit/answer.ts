@@ -45,7 +45,10 @@ export function answer(
     if (Number.isFinite(seconds)) response.responseHeadersToAdd = [...(response.responseHeadersToAdd ?? []), header];
   }
   if (settings.dynamicMetadata) {
-    const passed = slots.flatMap((slot) => (isCheck(slot) && !fails(slot) && slot.rule.metadata) || []);
+    const passed = slots
+      .filter(isCheck)
+      .filter((check) => !fails(check))
+      .map(({ rule }) => rule.metadata ?? {});
     response.dynamicMetadata = dynamicMetadata(request, passed);
   }
   return response;
