@@ -1,4 +1,14 @@
-import { isAlias, isMap, isScalar, isSeq, LineCounter, type ParsedNode, parseDocument, type Scalar } from 'yaml';
+import {
+  isAlias,
+  isMap,
+  isScalar,
+  isSeq,
+  LineCounter,
+  type ParsedNode,
+  parseDocument,
+  type Scalar,
+  type YAMLError,
+} from 'yaml';
 import { type Resolved, resolvePlain, resolveTagged } from './scalars.ts';
 import { type ConfigFile, type Place, RatelimitConfigError } from './types.ts';
 
@@ -36,12 +46,16 @@ function mergedPairs(value: YamlNode): Pair[] {
 
 const isMergeKey = (key: unknown): boolean => isScalar(key) && key.type === 'PLAIN' && key.source === '<<';
 
+/** Go's parser stops after one document, and needs no space before a comment. */
+const isTolerated = ({ code, message }: YAMLError): boolean =>
+  code === 'MULTIPLE_DOCS' || message.startsWith('Comments must be separated');
+
 /** The file's first document, with aliases expanded. */
 export function readYaml({ file, text }: ConfigFile): YamlNode {
   const lineCounter = new LineCounter();
   const at = (offset: number): Place => ({ file, line: lineCounter.linePos(offset).line });
   const document = parseDocument(text, { schema: 'failsafe', uniqueKeys: false, prettyErrors: false, lineCounter });
-  const error = document.errors.find(({ code }) => code !== 'MULTIPLE_DOCS');
+  const error = document.errors.find((found) => !isTolerated(found));
   if (error) fail(at(error.pos[0]), `This is not valid YAML: ${error.message}.`);
 
   const anchors = new Map<string, ParsedNode>();

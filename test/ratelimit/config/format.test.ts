@@ -14,6 +14,7 @@ test.each([
   ['value: 10.0.0.1', { path: 'd.k_10.0.0.1' }],
   ['value: "1.5"', { path: 'd.k_1.5' }],
   ['value: !!str 1.5', { path: 'd.k_1.5' }],
+  ['value: "v"#note\n     ', { path: 'd.k_v' }],
   ['value: ~', { path: 'd.k' }],
   ['shadow_mode: on, quota_mode: N', { shadowMode: true, quotaMode: false }],
   ['unit: day, domain: elsewhere', { unit: 'HOUR' }],
