@@ -1,13 +1,16 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { openCounters } from '../../src/ratelimit/counters/open.ts';
+import { type Counters, openCounters } from '../../src/ratelimit/counters/open.ts';
 import { Connection } from '../../src/store/redis/connection.ts';
 import { startCluster } from '../support/cluster.ts';
 import { startCuttingProxy } from '../support/cutting-proxy.ts';
-import { startRedis } from '../support/redis.ts';
+import { type RunningRedis, startRedis } from '../support/redis.ts';
 import { ask as redisAsk } from '../support/sentinel.ts';
 import { engine, left, OK, OVER, on, retryAfter, START } from './engine-harness.ts';
 
-let redis, perSecond, cluster, counters;
+let redis: RunningRedis;
+let perSecond: RunningRedis;
+let cluster: Awaited<ReturnType<typeof startCluster>>;
+let counters: Record<string, Counters>;
 
 beforeAll(async () => {
   [redis, perSecond, cluster] = await Promise.all([startRedis(), startRedis(), startCluster()]);
