@@ -21,6 +21,7 @@ WORKDIR /app
 COPY --from=build /build/node_modules node_modules
 COPY --from=build /build/bin bin
 COPY package.json policy.schema.json LICENSE ./
+COPY deploy/ratelimit.sh /bin/ratelimit
 COPY proto proto
 COPY examples examples
 COPY --from=build /build/dist dist

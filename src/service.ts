@@ -9,6 +9,7 @@ import { createLogger, hideCredentials, type Logger, messageOf } from './log.ts'
 import { Capacity, type CapacityOptions } from './overload/capacity.ts';
 import type { Policy } from './policy/types.ts';
 import { watchPolicy } from './policy/watch.ts';
+import { NO_POLICY, type RatelimitOptions, startRatelimit } from './ratelimit/start.ts';
 import { MemoryStore } from './store/memory/memory-store.ts';
 import { DEADLINE_MS, OutageStore } from './store/outage/outage-store.ts';
 import { Keys } from './store/redis/keys.ts';
@@ -21,7 +22,10 @@ import { Reloads } from './telemetry/reloads.ts';
 import { within } from './within.ts';
 
 export interface ServiceOptions extends RedisSettings, CapacityOptions {
-  readonly policyFile: string;
+  /** May be left out if there is `ratelimit`. */
+  readonly policyFile?: string | undefined;
+  /** Serves envoyproxy/ratelimit's files. */
+  readonly ratelimit?: RatelimitOptions | undefined;
   /** `HOST:PORT` or `unix:PATH`. Port 0 picks a free one. */
   readonly grpc: string;
   readonly http: string;
@@ -58,6 +62,7 @@ export interface Service {
 }
 
 const FIRST_PING_MS = DEADLINE_MS + 500;
+const NOTHING_TO_SERVE = 'There is nothing to serve. Pass --policy FILE, --ratelimit-config DIR, or both.';
 const WALLET_NEEDS_REDIS =
   'The policy has a wallet, and the memory store would forget every balance on exit. ' +
   'Pass --redis URL, or --ephemeral to accept that.';
@@ -92,8 +97,10 @@ async function startParts(
   let limiter: Limiter | undefined;
   let inForce: Policy;
   const reloads = new Reloads(options.clock);
-  const watcher = await watchPolicy({
-    file: options.policyFile,
+  const { policyFile } = options;
+  const hasPolicy = policyFile !== undefined;
+  if (!hasPolicy && !options.ratelimit) throw new Error(NOTHING_TO_SERVE);
+  const watching = {
     log,
     onError: ({ message }: Error): void => reloads.reject(message),
     onChange(changed: Policy): void {
@@ -106,15 +113,16 @@ async function startParts(
       reloads.apply();
       limiter?.policyChanged();
     },
-  });
-  stops.push(() => watcher.close());
-  inForce = watcher.current();
+  };
+  const watcher = hasPolicy ? await watchPolicy({ ...watching, file: policyFile }) : undefined;
+  if (watcher) stops.push(watcher.close);
+  inForce = watcher?.current() ?? NO_POLICY;
   if (wouldLoseMoney(inForce)) throw new Error(WALLET_NEEDS_REDIS);
   const policy = (): Policy => inForce;
 
   const certificates = await watchCertificates(options.grpcTls ?? {}, log);
   stops.push(certificates.close);
-  const store = await openStore(options, policy, log);
+  const store = hasPolicy ? await openStore(options, policy, log) : new MemoryStore({ clock: options.clock });
   stops.push(() => store.close());
   limiter = new Limiter({ store, policy, log });
   const { events } = limiter;
@@ -129,8 +137,11 @@ async function startParts(
 
   const drainer = new AbortController();
   const shared = { capacity, policy, limiter, log, metrics, reloads, traces, draining: drainer.signal };
+  const ratelimit =
+    options.ratelimit && (await startRatelimit(options.ratelimit, { ...options, ...shared, hasPolicy, stops }));
   const http = await startHttpServer({
     ...shared,
+    addRoutes: ratelimit?.addRoutes,
     address: httpAddress,
     currency,
     store,
@@ -143,6 +154,9 @@ async function startParts(
     credentials: certificates.credentials,
     maxConnectionAgeMs: options.grpcMaxConnectionAgeMs,
     bus: store,
+    hasPolicy,
+    otherDomains: ratelimit?.otherDomains,
+    healthNames: ratelimit?.healthNames,
   }).catch(cannotListen(grpcAddress, 'gRPC'));
   stops.push(grpc.close, async () => {
     drainer.abort();
@@ -154,7 +168,8 @@ async function startParts(
       grpc: boundAddress(grpcAddress, grpc.port),
       http: boundAddress(httpAddress, http.port),
       store: options.redis ? hideCredentials(options.redis) : 'memory',
-      policy: inForce.hash,
+      policy: hasPolicy ? inForce.hash : undefined,
+      ...ratelimit?.summary,
     },
     'tiergate is serving',
   );

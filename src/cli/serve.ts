@@ -3,6 +3,7 @@ import { DEFAULT_CONNECTION_AGE_MS } from '../envoy/grpc/connection-age.ts';
 import { createLogger, LOG_FORMATS, LOG_LEVELS, type Logger, type LogOptions, messageOf } from '../log.ts';
 import type { CapacityOptions } from '../overload/capacity.ts';
 import { parseDuration } from '../policy/values.ts';
+import { readMode } from '../ratelimit/environment.ts';
 import type { Service } from '../service.ts';
 import { DEFAULT_CURRENCY } from '../stripe/currency.ts';
 import { capacityOptions } from './capacity-options.ts';
@@ -11,7 +12,8 @@ import { addRedisOptions, REDIS_PASSWORD_ADVICE, type RedisFlags } from './redis
 import { readSecrets, type SecretFlags, secretOptions } from './secrets.ts';
 
 interface ServeFlags extends CapacityOptions, RedisFlags, SecretFlags {
-  readonly policy: string;
+  readonly policy?: string;
+  readonly ratelimitConfig?: string;
   readonly grpc: string;
   readonly http: string;
   readonly currency: string;
@@ -30,6 +32,7 @@ const EXAMPLES = `
 Examples:
   tiergate serve --policy policy.yaml
   tiergate serve --policy policy.yaml --redis redis://127.0.0.1:6379 --grpc 0.0.0.0:8081 --http 0.0.0.0:8080
+  tiergate serve --ratelimit-config config/ --redis redis://127.0.0.1:6379
 
 The gRPC listener trusts its callers: let only Envoy reach it. "tiergate envoy" prints Envoy's side.
 ${REDIS_PASSWORD_ADVICE}
@@ -42,7 +45,11 @@ export function serveCommand(): Command {
   )
     .summary('run the service')
     .description('Run the service that Envoy asks about each request. Edits to the policy apply without a restart.')
-    .addOption(option('--policy <file>', 'the policy to enforce').makeOptionMandatory())
+    .addOption(option('--policy <file>', 'the policy to enforce'))
+    .addOption(option('--ratelimit-config <dir>', "serve envoyproxy/ratelimit's files, and read its variables"))
+    .addOption(option('--ratelimit-rolling', 'count those files in rolling windows'))
+    .addOption(option('--ratelimit-free-refusals', 'a call that those files refuse consumes nothing'))
+    .addOption(option('--ratelimit-retry-after', 'add Retry-After to the refusals of those files'))
     .addOption(option('--grpc <address>', 'HOST:PORT or unix:PATH for Envoy to call').default('127.0.0.1:8081'))
     .addOption(
       option('--http <address>', 'HOST:PORT or unix:PATH for the API and the probes').default('127.0.0.1:8080'),
@@ -81,15 +88,24 @@ export function serveCommand(): Command {
   return command;
 }
 
-async function serve({ policy, drain, logLevel, logFormat, ...rest }: ServeFlags): Promise<void> {
+async function serve(given: ServeFlags, command: Command): Promise<void> {
+  const { flags, ratelimit, warnings } = readMode(given, {
+    environment: process.env,
+    sourceOf: (flag: string): string | undefined => command.getOptionValueSource(flag),
+  });
+  const { policy, drain, logLevel, logFormat, ...rest } = flags;
+  if (!policy && !ratelimit)
+    command.error("error: required option '--policy <file>' or '--ratelimit-config <dir>' not specified");
   const secrets = await readSecrets(rest);
   const log = createLogger({ level: logLevel, format: logFormat });
+  for (const warning of warnings) log.warn(warning);
   // Loaded here, so that the other commands start without gRPC, fastify and Redis.
   const [{ startService }, grpc] = await Promise.all([import('../service.ts'), import('@grpc/grpc-js')]);
   grpc.setLogger({ error: (...parts: unknown[]) => log.debug(parts.join(' ')) });
   const service = await startService({
     ...rest,
     policyFile: policy,
+    ratelimit,
     drainMs: drain,
     grpcTls: { cert: rest.grpcTlsCert, key: rest.grpcTlsKey, clientCa: rest.grpcTlsClientCa },
     grpcMaxConnectionAgeMs: rest.grpcMaxConnectionAge,

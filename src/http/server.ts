@@ -13,6 +13,8 @@ const MAX_BODY_BYTES = 1024 * 1024;
 export interface HttpServerOptions extends ApiContext {
   readonly address: ListenAddress;
   readonly draining: AbortSignal;
+  /** Adds routes that are no part of the API. */
+  readonly addRoutes?: ((app: FastifyInstance) => void) | undefined;
 }
 
 export interface HttpServer {
@@ -33,6 +35,7 @@ export async function startHttpServer(options: HttpServerOptions): Promise<HttpS
   });
   await addApi(app.withTypeProvider(), options);
   addProbes(app, options);
+  options.addRoutes?.(app);
   app.get('/metrics', async (_request, reply) =>
     reply.type(options.metrics.contentType).send(await options.metrics.scrape()),
   );

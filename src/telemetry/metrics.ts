@@ -47,6 +47,11 @@ export class Metrics {
     new Gauge({ ...build, registers: [registry] }).set({ version: VERSION }, 1);
   }
 
+  /** For parts that bring metrics of their own. */
+  get registry(): Registry {
+    return this.#registry;
+  }
+
   stripeEvent(outcome: StripeOutcome): void {
     this.#stripeEvents.add(1, outcome);
   }

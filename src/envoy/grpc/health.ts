@@ -24,9 +24,13 @@ const KNOWN = new Set<string>([HEALTH_SERVICE, ...Object.values(SERVICE_NAMES)])
  * A replica serves until it shuts down. The store has no say: an outage would take out every replica at once,
  * and Envoy's failure mode would then decide in place of the policy's.
  */
-export function healthService(draining: AbortSignal, closing: AbortSignal): UntypedServiceImplementation {
+export function healthService(
+  draining: AbortSignal,
+  closing: AbortSignal,
+  moreNames: readonly string[] = [],
+): UntypedServiceImplementation {
   const healthOf = ({ service = '' }: HealthRequest): HealthResponse => {
-    if (!KNOWN.has(service)) return SERVICE_UNKNOWN;
+    if (!KNOWN.has(service) && !moreNames.includes(service)) return SERVICE_UNKNOWN;
     return draining.aborted ? NOT_SERVING : SERVING;
   };
   return {

@@ -14,7 +14,7 @@ import { MAX_CHECK_BYTES } from './arrival.ts';
 import { CheckDoor } from './check-door.ts';
 import { DEFAULT_CONNECTION_AGE_MS, limitConnectionAge } from './connection-age.ts';
 import type { Call, DoorContext } from './context.ts';
-import { type OtherDomains, routeByDomain } from './domains.ts';
+import { DomainError, type OtherDomains, routeByDomain } from './domains.ts';
 import { HandedOff } from './hand-off.ts';
 import { healthService } from './health.ts';
 import { heartbeatHandler } from './heartbeats.ts';
@@ -40,6 +40,10 @@ export interface GrpcServerOptions {
   readonly draining: AbortSignal;
   readonly traces?: Traces | undefined;
   readonly otherDomains?: OtherDomains | undefined;
+  /** Default true. */
+  readonly hasPolicy?: boolean | undefined;
+  /** More names that health checks may ask for. */
+  readonly healthNames?: readonly string[] | undefined;
   policy(): Policy;
 }
 
@@ -63,7 +67,7 @@ export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcS
   const largeBodies = new LargeBodies();
   const context: DoorContext = { limiter, capacity, largeBodies, grants, peers, log, closing, policy };
   const checkDoor = new CheckDoor(context);
-  const domains = routeByDomain(context, options.otherDomains);
+  const domains = routeByDomain(context, options.otherDomains, options.hasPolicy);
 
   const running = new Set<Promise<void>>();
   const unary = <Request, Response>(
@@ -73,6 +77,7 @@ export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcS
       const handled: Promise<void> = answer(call)
         .then((response) => reply(null, response))
         .catch((err: unknown) => {
+          if (err instanceof DomainError) return reply({ code: status.UNKNOWN, details: err.message });
           if (!(err instanceof HandedOff))
             log.warn({ err, method: call.getPath() }, 'a call failed; Envoy may send it again');
           reply({ code: status.UNAVAILABLE, details: messageOf(err) });
@@ -101,7 +106,7 @@ export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcS
   server.addService(serviceDefinition('accessLog'), {
     StreamAccessLogs: heartbeatHandler(context, maxConnectionAgeMs),
   });
-  server.addService(serviceDefinition('health'), healthService(draining, closing));
+  server.addService(serviceDefinition('health'), healthService(draining, closing, options.healthNames));
 
   if ('path' in address) await freeStaleSocket(address.path);
   const port = await promisify(server.bindAsync.bind(server))(address.text, options.credentials);

@@ -11,6 +11,8 @@ export interface RedisSettings {
   readonly redisUsername?: string | undefined;
   readonly redisPasswordFile?: string | undefined;
   readonly redisSentinelPasswordFile?: string | undefined;
+  /** Has no flag, and yields to the file. */
+  readonly redisSentinelPassword?: string | undefined;
   /** These three name PEM files. */
   readonly redisTlsCa?: string | undefined;
   readonly redisTlsCert?: string | undefined;
@@ -86,7 +88,8 @@ export function readTarget(text: string, settings: RedisSettings): Target {
     db,
     username,
     password: readPassword(redisPasswordFile, '--redis-password-file') ?? urlPassword,
-    sentinelPassword: readPassword(redisSentinelPasswordFile, '--redis-sentinel-password-file'),
+    sentinelPassword:
+      readPassword(redisSentinelPasswordFile, '--redis-sentinel-password-file') ?? settings.redisSentinelPassword,
     tls: readTls(first.protocol === 'rediss:', settings),
   };
 }
