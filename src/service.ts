@@ -145,7 +145,8 @@ async function startParts(
     address: httpAddress,
     currency,
     store,
-    secrets: options.secrets ?? {},
+    // Without a policy the store is in memory, and would lose the accounts and payments that the API took.
+    secrets: (hasPolicy && options.secrets) || {},
   }).catch(cannotListen(httpAddress, 'HTTP'));
   stops.push(http.close);
   const grpc = await startGrpcServer({

@@ -60,5 +60,6 @@ export async function listenAside(
   await app.listen({ ...address }).catch((error: unknown) => {
     throw new Error(`Cannot serve on ${text}: ${messageOf(error)}. Choose another address with ${variable}.`);
   });
-  return { port: app.addresses()[0]?.port ?? 0, close: (): Promise<void> => app.close() };
+  const bound = app.server.address();
+  return { port: typeof bound === 'string' ? 0 : (bound?.port ?? 0), close: (): Promise<void> => app.close() };
 }
