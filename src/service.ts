@@ -135,6 +135,7 @@ async function startParts(
   const traces = otlpEndpoint ? (await import('./telemetry/traces.ts')).startTraces(otlpEndpoint, log) : undefined;
   if (traces) stops.push(traces.close);
 
+  if (!hasPolicy && Object.values(options.secrets ?? {}).some(Boolean)) log.warn('the API is off without --policy');
   const drainer = new AbortController();
   const shared = { capacity, policy, limiter, log, metrics, reloads, traces, draining: drainer.signal };
   const ratelimit =
