@@ -71,11 +71,12 @@ export function matchTree(domain: string, root: Level, entries: readonly Entry[]
     if (!step) return undefined;
     steps.push(step);
   }
-  const rule = steps.at(-1)?.branch.rule;
-  if (!rule) return undefined;
+  const last = steps.at(-1)?.branch;
+  if (!last?.rule) return undefined;
+  const { rule, children } = last;
   const statName = [domain, ...statLevels(rule, steps)].join('.');
   // envoyproxy/ratelimit answers without the metadata in these two cases, so we do too.
-  const losesMetadata = rule.detailedMetric || statName !== rule.path;
+  const losesMetadata = rule.detailedMetric ? children.byIdentity.size === 0 : statName !== rule.path;
   return {
     ...rule,
     metadata: losesMetadata ? undefined : rule.metadata,

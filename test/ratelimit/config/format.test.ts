@@ -108,6 +108,13 @@ test('metadata is lost when the value goes into the metric', () => {
   expect(['p=1', 'v=1'].map((pair) => tree.match('d', entries(pair)).metadata)).toEqual([{ m: 1 }, undefined]);
 });
 
+test('detailed_metric loses the metadata of a leaf only', () => {
+  const detailed = `detailed_metric: true, metadata: {m: 1}, ${per(1)}`;
+  const config = compile(file(`key: leaf, ${detailed}`, `key: parent, ${detailed}, descriptors: [{key: u}]`));
+  expect(config.match('d', entries('leaf=1')).metadata).toBeUndefined();
+  expect(config.match('d', entries('parent=1')).metadata).toEqual({ m: 1 });
+});
+
 test('an override bypasses the tree, but needs the domain', () => {
   const override = { unit: 'DAY', requestsPerUnit: 40 };
   expect(tree.match('d', entries('s=f1'), override)).toMatchObject({ ...override, counterName: 'd_s_f1_' });
