@@ -83,14 +83,18 @@ export async function startRatelimit(options: RatelimitOptions, replica: Replica
       }
     },
   };
+  // A caller that expects a policy must not take "no such domain" for an admission.
+  const serves = (domain: string | undefined): boolean => domain !== DOMAIN || config().domains.has(DOMAIN);
   return {
     summary,
     healthNames: ['ratelimit'],
-    // An Envoy that expects a policy must not take "no such domain" for an admission.
-    otherDomains: (domain) => (domain !== DOMAIN || config().domains.has(DOMAIN) ? handler : undefined),
+    otherDomains: (domain) => (serves(domain) ? handler : undefined),
     addRoutes(app: FastifyInstance): void {
       addRoutes(app, {
-        shouldRateLimit: (request) => service.shouldRateLimit(request),
+        async shouldRateLimit(request) {
+          if (!serves(request.domain)) throw new Error(`the domain "${DOMAIN}" is a policy's, and is not served here`);
+          return service.shouldRateLimit(request);
+        },
         isHealthy: () => !draining.aborted && !(options.needsDomain && config().domains.size === 0),
       });
       if (!debug) addConfigRoute(app, config);
