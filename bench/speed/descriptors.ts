@@ -1,0 +1,106 @@
+import { startCluster } from '../../test/support/cluster.ts';
+import { FILES_DOOR, ONE_REDIS, POLICY_DOOR } from './figures.ts';
+import { flood, pace } from './grpc-load.ts';
+import type { Scenario } from './options.ts';
+import { peakResidentMB } from './processes.ts';
+import { ownRedis, redisInfo, startReplica } from './replica.ts';
+import { interleave, type Load, type Run } from './rounds.ts';
+import { LIMITS, PEER_CONFIG, policyWith, type Service, serviceOf, Traffic } from './traffic.ts';
+import { OVER_LIMIT } from './verify.ts';
+
+const PACE = 2000;
+const SOME_ACCOUNTS = 1000;
+const BUSY_ACCOUNTS = 20;
+
+type Send = (traffic: Traffic, ms: number) => Promise<Load>;
+const flatOut: Send = (traffic, ms) => flood(traffic, { ms });
+
+async function compare(run: Run, scenario: Scenario, all: Traffic[], warmUpMs: number, send = flatOut): Promise<void> {
+  const contenders = all.map((traffic) => {
+    const { name, pids } = traffic.service;
+    const named = (cause: Error): never => {
+      throw new Error(`${name}, in the scenario "${scenario}": ${cause.message}`);
+    };
+    return { name, pids, load: (ms: number) => send(traffic, ms).catch(named) };
+  });
+  await interleave(run, scenario, contenders, warmUpMs);
+  for (const traffic of all) if (traffic.code !== OVER_LIMIT) await traffic.verifyTotals();
+}
+
+/** The warm-up gives every account its counters, so that a quicker service does not meet fewer new ones. */
+async function manyAccounts(run: Run, services: Service[]): Promise<void> {
+  const accounts = run.options.short ? 10_000 : 100_000;
+  const all = services.map((service) => new Traffic(service, accounts));
+  const grown = new Map<string, number>();
+  for (const traffic of all) {
+    const { name, replica } = traffic.service;
+    const memory = async (): Promise<number> => (replica ? Number(await redisInfo(replica.redis, 'used_memory')) : 0);
+    const before = await memory();
+    // In parts, since a connection serves for a few seconds only.
+    for (let part = 0; part < 10; part++) await flood(traffic, { most: accounts / 10 });
+    if (replica) grown.set(name, (await memory()) - before);
+  }
+  await compare(run, 'many', all, 0);
+  for (const [name, bytes] of grown) run.figures.add('many', name, { accountBytes: bytes / accounts });
+  for (const { name, pids } of services) {
+    for (const pid of pids.cpu ?? []) run.figures.add('many', name, { residentMB: peakResidentMB(pid) });
+  }
+}
+
+export async function descriptorScenarios(run: Run): Promise<void> {
+  const { only, peer: peers } = run.options;
+  const services = [
+    serviceOf(POLICY_DOOR, await startReplica(run, 'policy', { policy: policyWith() }, await ownRedis(run)), true),
+    serviceOf(FILES_DOOR, await startReplica(run, 'files', { files: PEER_CONFIG }, await ownRedis(run)), false),
+    ...peers.map(({ name, port, pid, redisPid }) => {
+      return { name, port, pids: { cpu: pid ? [pid] : [], redisCpu: redisPid ? [redisPid] : [] } };
+    }),
+  ];
+  const each = (accounts: number): Traffic[] => services.map((service) => new Traffic(service, accounts));
+  if (only.includes('hot')) await compare(run, 'hot', each(1), 1500);
+  if (only.includes('latency')) await compare(run, 'latency', each(SOME_ACCOUNTS), 1000, (t, ms) => pace(t, PACE, ms));
+  if (only.includes('many')) await manyAccounts(run, services);
+  if (only.includes('refusals')) {
+    const all = services.map((service) => new Traffic(service, 1, 'small'));
+    for (const traffic of all) {
+      await flood(traffic, { most: LIMITS.small });
+      traffic.code = OVER_LIMIT;
+    }
+    await compare(run, 'refusals', all, 500);
+  }
+}
+
+export async function shardScenario(run: Run): Promise<void> {
+  const { url, shards, stop } = await startCluster();
+  run.cleanups.push(stop);
+  const pids = shards.map(({ child }) => child.pid as number);
+  const cluster = { flags: ['--redis-cluster', '--redis', url], pids, client: shards[0].client };
+  const config = { policy: policyWith() };
+  const services = [
+    serviceOf(ONE_REDIS, await startReplica(run, 'one-redis', config, await ownRedis(run)), true),
+    serviceOf('Three shards', await startReplica(run, 'shards', config, cluster), true),
+  ];
+  const all = services.map((service) => new Traffic(service, SOME_ACCOUNTS));
+  await compare(run, 'shards', all, 1500);
+}
+
+/** A window is largest when every part of it has seen a call. Short windows get there within the run. */
+export async function busyScenario(run: Run): Promise<void> {
+  const redis = await ownRedis(run);
+  const replica = await startReplica(run, 'busy', { policy: policyWith(['2s', '3s', '4s']) }, redis);
+  const traffic = new Traffic(serviceOf(POLICY_DOOR, replica, true), BUSY_ACCOUNTS);
+  await flood(traffic, { ms: 4500 });
+  const keys = await redis.client.keys(`*${traffic.prefix}*`);
+  if (keys.length < BUSY_ACCOUNTS) throw new Error(`${BUSY_ACCOUNTS} busy accounts have only ${keys.length} keys.`);
+  let bytes = 0;
+  for (const key of keys) bytes += Number(await redis.client.call('MEMORY', 'USAGE', key, 'SAMPLES', 0));
+  run.figures.add('busy', POLICY_DOOR, { accountBytes: bytes / BUSY_ACCOUNTS });
+}
+
+export async function readyScenario(run: Run): Promise<void> {
+  const redis = await ownRedis(run);
+  for (let round = 0; round < 3; round++) {
+    const { readyMs } = await startReplica(run, 'ready', { policy: policyWith() }, redis);
+    run.figures.add('ready', POLICY_DOOR, { ms: readyMs });
+  }
+}
