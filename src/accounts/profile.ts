@@ -36,6 +36,8 @@ export const NOTHING_STORED: StoredAccount = {
 };
 
 const NONE: ReadonlyMap<string, never> = new Map<string, never>();
+const NO_RECORD: AccountRecord = {};
+const NO_REASONS: readonly string[] = [];
 
 /** A key sets only limits counted per key, and an account only its own. */
 export function maySet(holder: 'key' | 'account', limit: Limit): boolean {
@@ -44,6 +46,7 @@ export function maySet(holder: 'key' | 'account', limit: Limit): boolean {
 
 export function profileOf(policy: Policy, id: string, stored: StoredAccount): Profile {
   const declared = policy.accounts.get(id);
+  if (!declared && stored.record === undefined) return plainProfile(policy, id, stored);
   const record = parseRecord(stored.record);
   const ignored: string[] = [];
   const overlay = overlayWith(policy, ignored);
@@ -63,7 +66,24 @@ export function profileOf(policy: Policy, id: string, stored: StoredAccount): Pr
     limits: overlay('account', declared?.limits, record.limits),
     keys,
     keysByHash: hashed.length > 0 ? new Map(hashed) : NONE,
-    ignored,
+    ignored: ignored.length > 0 ? ignored : NO_REASONS,
+  };
+}
+
+/** Most accounts have no settings at all, so theirs is quick to make and shares every part. */
+function plainProfile(policy: Policy, id: string, stored: StoredAccount): Profile {
+  return {
+    id,
+    policy,
+    stored,
+    record: NO_RECORD,
+    registered: stored.version !== '',
+    manualTier: undefined,
+    timezone: 'UTC',
+    limits: NONE,
+    keys: NONE,
+    keysByHash: NONE,
+    ignored: NO_REASONS,
   };
 }
 

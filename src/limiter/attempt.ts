@@ -2,7 +2,7 @@ import type { Identified } from '../accounts/directory.ts';
 import { standingOf } from '../accounts/standing.ts';
 import type { AdmitCall, AdmitResult, Gauge, LeaseTerms, Obstacle, Place, WaitTerms } from '../store/types.ts';
 import { barriersOf } from './barriers.ts';
-import type { Decision, Queued, Refusal, Report } from './decision.ts';
+import type { Admitted, Decision, Queued, Refusal, Refused, Report } from './decision.ts';
 import type { Demand } from './demand.ts';
 import type { AdmitRequest } from './facts.ts';
 import { encodeLease, newSessionSecret, type SessionSecret } from './lease-token.ts';
@@ -25,7 +25,11 @@ export interface Circumstances {
   readonly demand: Demand;
   readonly now: number;
   readonly wait: WaitTerms | undefined;
+  /** Tells this call from others with the same id. */
+  readonly asker: string | undefined;
 }
+
+type Draft<Answer> = { -readonly [Field in keyof Answer]: Answer[Field] };
 
 const ID_USED: Refusal = {
   code: 'invalid_request',
@@ -43,7 +47,7 @@ export class Attempt {
   readonly #barrier: Refusal | undefined;
   readonly #secret: SessionSecret | undefined;
 
-  constructor(request: AdmitRequest, { who, demand, now, wait }: Circumstances) {
+  constructor(request: AdmitRequest, { who, demand, now, wait, asker }: Circumstances) {
     const { profile } = who;
     this.#request = request;
     this.#demand = demand;
@@ -70,39 +74,43 @@ export class Attempt {
       wallet,
       lease: needsLease ? this.#leaseTerms() : undefined,
       receipt: repeatable || undefined,
-      asker: needsLease || repeatable ? request.asker : undefined,
+      asker: needsLease || repeatable ? asker : undefined,
       wait: checks.some(({ queue }) => queue) ? wait : undefined,
     };
   }
 
   /** For any result but a stale one. */
   answer(result: AdmitResult): Decision | InLine {
-    const report = this.#report(result);
-    if (this.#barrier) return { ...report, outcome: 'refused', refusal: this.#barrier };
-    if (result.place) return this.#inLine(report, result, result.place);
-    if (result.repeated === 'over' && this.call.lease) return { ...report, outcome: 'refused', refusal: ID_USED };
+    if (this.#barrier) return this.#refused(result, this.#barrier);
+    if (result.place) return this.#inLine(result, result.place);
+    if (result.repeated === 'over' && this.call.lease) return this.#refused(result, ID_USED);
 
     const objections = result.obstacles.map((obstacle) => this.#objection(result, obstacle));
     if (result.status === 'refused') {
       const binding = objections.filter(({ refusal }) => !refusal.limit?.shadow);
       if (result.shortfall) binding.push(objectionToCost(result.shortfall, this.#demand));
       const { refusal } = binding.reduce((longest, each) => (each.waitMs > longest.waitMs ? each : longest));
-      return { ...report, outcome: 'refused', refusal };
+      return this.#refused(result, refusal);
     }
     const { account, id } = this.call;
     const unbarred = objections.filter(({ refusal }) => !this.#barriers.some(({ limit }) => limit === refusal.limit));
-    return {
-      ...report,
-      outcome: 'admitted',
-      // The first admission may hold something that this one, under other limits, would not.
-      lease:
-        this.call.lease || result.repeated === 'open' ? encodeLease({ account, id, note: result.note }) : undefined,
-      repeated: result.repeated && true,
-      asker: this.call.asker,
-      sessionToken: this.#secret?.token,
-      maxDurationMs: this.#request.work.endpoint.maxDurationMs,
-      shadowRefusals: [...this.#barriers, ...unbarred.map(({ refusal }) => refusal)],
-    };
+    const admitted = this.#report<Admitted>('admitted', result);
+    // The first admission may hold something that this one, under other limits, would not.
+    const holds = this.call.lease || result.repeated === 'open';
+    admitted.lease = holds ? encodeLease({ account, id, note: result.note }) : undefined;
+    admitted.repeated = result.repeated && true;
+    admitted.asker = this.call.asker;
+    admitted.sessionToken = this.#secret?.token;
+    admitted.maxDurationMs = this.#request.work.endpoint.maxDurationMs;
+    admitted.shadowRefusals =
+      unbarred.length > 0 ? [...this.#barriers, ...unbarred.map(({ refusal }) => refusal)] : this.#barriers;
+    return admitted;
+  }
+
+  #refused(result: AdmitResult, refusal: Refusal): Refused {
+    const refused = this.#report<Refused>('refused', result);
+    refused.refusal = refusal;
+    return refused;
   }
 
   #leaseTerms(): LeaseTerms {
@@ -129,10 +137,12 @@ export class Attempt {
     };
   }
 
-  #report(result: AdmitResult): Report {
+  /** The caller adds what its kind of answer has besides. Adding to a spread copy would cost more than the rest of a decision. */
+  #report<Answer extends Decision | InLine>(outcome: Answer['outcome'], result: AdmitResult): Draft<Answer> {
     const { who, tier } = this.#view;
     const { endpoint, model, pool } = this.#demand.subject;
-    return {
+    const report: Report & Pick<Answer, 'outcome'> = {
+      outcome,
       requestId: this.#request.requestId ?? this.#request.id,
       now: result.now,
       account: who.profile.id,
@@ -143,6 +153,7 @@ export class Attempt {
       pool,
       readings: readingsOf(this.#measures, result),
     };
+    return report as Draft<Answer>;
   }
 
   #measureOf(check: number): Measure {
@@ -154,11 +165,11 @@ export class Attempt {
     return objectionOf(scene, this.#measureOf(obstacle.check), obstacle, gauges[obstacle.check] as Gauge);
   }
 
-  #inLine(report: Report, { gauges, now, resumed }: AdmitResult, place: Place): InLine {
+  #inLine(result: AdmitResult, place: Place): InLine {
+    const { gauges, now, resumed } = result;
     const { limit, check } = this.#measureOf(place.check);
     return {
-      ...report,
-      outcome: 'queued',
+      ...this.#report<InLine>('queued', result),
       account: this.call.account,
       lease: encodeLease(this.call),
       limit,

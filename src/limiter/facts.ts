@@ -34,8 +34,6 @@ export interface AdmitRequest {
   readonly id: string;
   /** The caller chose `id` and may send it again, so the answer is remembered even if nothing is held. */
   readonly repeatable: boolean;
-  /** Set by the limiter: tells this call from others with the same `id`. */
-  readonly asker?: string | undefined;
   /** Shown to the client as `{requestId}`. Default: `id`. */
   readonly requestId?: string | undefined;
   readonly caller: Caller;

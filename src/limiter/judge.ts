@@ -32,7 +32,7 @@ export class Judge {
     this.#options = options;
   }
 
-  async decide(request: AdmitRequest, wait: WaitTerms | undefined): Promise<Decision | InLine> {
+  async decide(request: AdmitRequest, wait: WaitTerms | undefined, asker?: string): Promise<Decision | InLine> {
     const { store, directory, pools } = this.#options;
     const policy = this.#options.policy();
     // A waiter may have arrived under an earlier policy.
@@ -43,7 +43,7 @@ export class Judge {
     for (let round = 0; round < MOST_ROUNDS; round++) {
       who ??= await directory.identify(policy, request.caller);
       if (!who) return refuseEarly(request.requestId ?? request.id, UNKNOWN_KEY, store.now());
-      const attempt: Attempt = new Attempt(current, { who, demand, now: store.now(), wait });
+      const attempt: Attempt = new Attempt(current, { who, demand, now: store.now(), wait, asker });
       let result: AdmitResult;
       try {
         result = await store.admit(attempt.call);

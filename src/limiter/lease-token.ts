@@ -18,7 +18,9 @@ export function decodeLease(text: string): LeaseRef | undefined {
   const name = Buffer.from(encoded, 'base64url').toString();
   const colon = name.indexOf(':');
   if (colon <= 0) return undefined;
-  return { account: unescapeName(name.slice(0, colon)), id: name.slice(colon + 1), ...(note && { note }) };
+  const account = unescapeName(name.slice(0, colon));
+  const id = name.slice(colon + 1);
+  return note ? { account, id, note } : { account, id };
 }
 
 export interface SessionSecret {

@@ -118,16 +118,15 @@ export class Limiter {
     await this.#options.store.publish(ACCOUNT_TOPIC, account).catch(() => {});
   }
 
-  async admit(given: AdmitRequest): Promise<Decision | Queued | Waiting> {
+  async admit(request: AdmitRequest): Promise<Decision | Queued | Waiting> {
     const asker = `${this.#here.replica}.${this.#calls++}`;
-    const request = { ...given, asker };
     const began = performance.now();
-    const answer = await this.#decide(request, this.#waitTerms(request));
+    const answer = await this.#decide(request, this.#waitTerms(request), asker);
     this.#tell(() => this.events.emit('answered', performance.now() - began));
     if (answer.outcome !== 'queued') return this.#announce(answer, undefined);
     if (request.wait === 'polling') return answer;
     return this.waiters.enter({ account: answer.account, id: request.id, asker }, answer, async () => {
-      const again = await this.#decide(fromLine(request), { ...this.#here, again: true });
+      const again = await this.#decide(fromLine(request), { ...this.#here, again: true }, asker);
       return again.outcome === 'queued' ? again : this.#announce(again, again.now - answer.now);
     });
   }
@@ -138,7 +137,7 @@ export class Limiter {
     if (view?.state !== 'waiting' || view.request === undefined) return view;
     const request = unpackRequest(this.#options.policy(), view.request);
     const answer = request
-      ? await this.#judge.decide({ ...fromLine(request), asker: undefined }, this.#waitTerms(request))
+      ? await this.#judge.decide(fromLine(request), this.#waitTerms(request))
       : refuseEarly(view.id, { code: 'unknown_endpoint', message: 'The policy no longer has this endpoint.' });
     if (answer.outcome === 'refused') await this.cancel(lease).catch((err) => this.#complain(err, TAKE_BACK_FAILED));
     return answer.outcome === 'queued' ? answer : this.#announce(answer, answer.now - view.since);
@@ -200,9 +199,9 @@ export class Limiter {
     return this.#judge.usage(caller, requestId, about);
   }
 
-  async #decide(request: AdmitRequest, wait: WaitTerms | undefined): Promise<Decision | InLine> {
+  async #decide(request: AdmitRequest, wait: WaitTerms | undefined, asker: string): Promise<Decision | InLine> {
     try {
-      return await this.#judge.decide(request, wait);
+      return await this.#judge.decide(request, wait, asker);
     } catch (err) {
       return this.#unavailable(request.requestId ?? request.id, err);
     }

@@ -1,3 +1,4 @@
+import { Roster } from '../roster.ts';
 import { StoreUnavailable } from '../unavailable.ts';
 
 export interface BreakerOptions {
@@ -24,7 +25,7 @@ const PROBE_EVERY_TICKS = 2;
  */
 export class Breaker {
   readonly #options: BreakerOptions;
-  readonly #running = new Set<Running>();
+  readonly #running = new Roster<Running>();
   /** For each partition that is down, an account to probe it with. */
   readonly #down = new Map<string, string>();
   readonly #probing = new Set<string>();
@@ -46,12 +47,11 @@ export class Breaker {
   call<Result>(account: string | undefined, work: () => Promise<Result>): Promise<Result> {
     if (this.isOpen(account)) return Promise.reject(new StoreUnavailable());
     const answersBefore = this.#answers;
-    return this.#timed(work).catch((error: unknown) => {
+    return this.#timed(work, (error) => {
       if (account !== undefined) this.#down.set(this.#options.partitionOf(account), account);
       // While other calls get answers, the fault is one call's or one server's.
       const alone = this.#answers === answersBefore && this.#ticks - this.#answeredAt > PROBE_EVERY_TICKS;
       if (alone || this.#ticks - this.#answeredAt >= this.#deadlineTicks) this.#setAllDown(true, error);
-      throw error;
     });
   }
 
@@ -68,16 +68,18 @@ export class Breaker {
     return Math.ceil(this.#options.deadlineMs / TICK_MS);
   }
 
-  #timed<Result>(work: () => Promise<Result>): Promise<Result> {
+  #timed<Result>(work: () => Promise<Result>, failed?: (error: unknown) => void): Promise<Result> {
     return new Promise((resolve, reject) => {
       const fail = (error: unknown): void => {
-        this.#running.delete(running);
+        if (!entry.listed) return;
+        this.#running.remove(entry);
+        // Answers that came with this failure are counted first.
+        if (failed) queueMicrotask(() => failed(error));
         reject(error);
       };
-      const running = { overdueAt: this.#ticks + this.#deadlineTicks + 1, fail };
-      this.#running.add(running);
+      const entry = this.#running.add({ overdueAt: this.#ticks + this.#deadlineTicks + 1, fail });
       work().then((result) => {
-        this.#running.delete(running);
+        this.#running.remove(entry);
         this.#answers += 1;
         this.#answeredAt = this.#ticks;
         resolve(result);
@@ -87,8 +89,11 @@ export class Breaker {
 
   #tick(): void {
     this.#ticks += 1;
-    for (const running of this.#running) {
-      if (running.overdueAt > this.#ticks) break;
+    for (
+      let running = this.#running.oldest;
+      running && running.overdueAt <= this.#ticks;
+      running = this.#running.oldest
+    ) {
       running.fail(new Error(`The store did not answer within ${this.#options.deadlineMs} ms.`));
     }
     if (this.#ticks % PROBE_EVERY_TICKS !== 0) return;

@@ -1,27 +1,19 @@
 import { LRUCache } from 'lru-cache';
 import type { AdmitCall, AdmitResult, Check, Pot } from '../types.ts';
+import { type Sighting, Sightings } from './sightings.ts';
 
-export interface Sighting {
-  readonly used: number;
-  readonly at: number;
-  /** The end of the calendar period that `used` belongs to. */
-  readonly periodEnd: number | undefined;
-}
-
-interface Seen {
-  readonly counters: Map<string, Sighting>;
-  hasWallet?: true;
+class Seen extends Sightings {
+  hasWallet = false;
   /** Until they are taken. */
-  pots?: readonly Pot[] | undefined;
+  pots: readonly Pot[] | undefined;
 }
 
 const MOST_ACCOUNTS = 50_000;
-const MOST_COUNTERS = 256;
 
 /** What the store last said of each account, which is where an outage starts from. Each figure is taken once. */
 export class LastSeen {
   readonly #accounts = new LRUCache<string, Seen>({ max: MOST_ACCOUNTS });
-  readonly #shared = new Map<string, Sighting>();
+  readonly #shared = new Sightings();
 
   knows(account: string): boolean {
     return this.#accounts.has(account);
@@ -32,13 +24,11 @@ export class LastSeen {
   }
 
   noteGauges({ account, checks }: AdmitCall, { gauges, now }: AdmitResult): void {
-    const own = this.#of(account).counters;
-    for (const [index, { counter, count, shared, periodEnds }] of checks.entries()) {
-      if (count === 'slots') continue;
-      const counters = shared ? this.#shared : own;
-      counters.set(counter, { used: gauges[index]?.used ?? 0, at: now, periodEnd: periodEnds?.[0] });
-      if (counters.size > MOST_COUNTERS) counters.delete(counters.keys().next().value as string);
-    }
+    const own = this.#of(account);
+    checks.forEach(({ counter, count, shared, periodEnds }, index) => {
+      if (count !== 'slots')
+        (shared ? this.#shared : own).note(counter, gauges[index]?.used ?? 0, now, periodEnds?.[0]);
+    });
   }
 
   notePots(account: string, pots: readonly Pot[]): void {
@@ -46,10 +36,7 @@ export class LastSeen {
   }
 
   takeCounter(account: string, { counter, shared }: Check): Sighting | undefined {
-    const counters = shared ? this.#shared : this.#accounts.get(account)?.counters;
-    const sighting = counters?.get(counter);
-    counters?.delete(counter);
-    return sighting;
+    return (shared ? this.#shared : this.#accounts.get(account))?.take(counter);
   }
 
   takePots(account: string): readonly Pot[] | undefined {
@@ -62,7 +49,7 @@ export class LastSeen {
   #of(account: string): Seen {
     let seen = this.#accounts.get(account);
     if (!seen) {
-      seen = { counters: new Map() };
+      seen = new Seen();
       this.#accounts.set(account, seen);
     }
     return seen;

@@ -1,7 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { wakeTopic } from '../terms.ts';
+import type { Check } from '../types.ts';
+import { CheckTable } from './check-table.ts';
 import type { Client, Connection } from './connection.ts';
 import type { Keys } from './keys.ts';
+import { type Answer, GAUGE_BYTES, gaugesAt } from './replies.ts';
 import { loadScript } from './script.ts';
 
 export interface Operation {
@@ -10,15 +13,9 @@ export interface Operation {
   readonly [argument: string]: unknown;
 }
 
-export interface Answer<Result> {
-  readonly now: number;
-  readonly result: Result | undefined;
-  /** For the twins of the leases that the operation changed. */
-  readonly news?: readonly string[] | undefined;
-}
-
 interface Pending {
   readonly operation: Operation;
+  readonly checks: readonly Check[] | undefined;
   resolve(answer: Answer<unknown>): void;
   reject(error: unknown): void;
 }
@@ -30,9 +27,10 @@ interface Reply {
   readonly results: readonly unknown[];
   readonly errors?: Readonly<Record<number, string>>;
   readonly news?: Readonly<Record<number, readonly string[]>>;
+  gauges: DataView;
 }
 
-type Scripted = Client & { runBatch(...keysThenBatch: string[]): Promise<string> };
+type Scripted = Client & { runBatchBuffer(...keysThenBatch: string[]): Promise<Buffer> };
 
 export interface BatcherOptions {
   readonly keys: Keys;
@@ -50,7 +48,7 @@ export class Batcher {
   private readonly options: BatcherOptions;
   private readonly sender = randomBytes(9).toString('base64url');
   private sent = 0;
-  private readonly pending = new Map<string, Pending[]>();
+  private pending = new Map<string, Pending[]>();
   /** Redis's clock less ours. */
   private offset: number | undefined;
 
@@ -65,13 +63,17 @@ export class Batcher {
     return this.options.clock?.() ?? Date.now() + (this.offset ?? 0);
   }
 
-  run<Result>(operation: Operation): Promise<Answer<Result>> {
+  run<Result>(operation: Operation, checks?: readonly Check[]): Promise<Answer<Result>> {
     return new Promise((resolve, reject) => {
       if (this.pending.size === 0) setImmediate(() => this.flush());
       const lane = this.connection.client.isCluster ? operation.home : '';
-      const batch = this.pending.get(lane) ?? [];
-      this.pending.set(lane, batch);
-      if (batch.push({ operation, resolve: resolve as Pending['resolve'], reject }) >= MOST_PER_BATCH) this.flush();
+      let batch = this.pending.get(lane);
+      if (!batch) {
+        batch = [];
+        this.pending.set(lane, batch);
+      }
+      if (batch.push({ operation, checks, resolve: resolve as Pending['resolve'], reject }) >= MOST_PER_BATCH)
+        this.flush();
     });
   }
 
@@ -81,7 +83,8 @@ export class Batcher {
         for (const { reject } of batch) reject(error);
       });
     }
-    this.pending.clear();
+    // A cleared map would keep its batches from being collected young, as ../roster.ts explains.
+    this.pending = new Map();
   }
 
   private async send(batch: Pending[]): Promise<void> {
@@ -93,6 +96,8 @@ export class Batcher {
     // scripts/run.lua says why Cluster needs the second key.
     const named = this.connection.client.isCluster ? [receipt, `${home}absent`] : [receipt];
     const now = clock && Math.floor(clock());
+    const checkTable = new CheckTable();
+    for (const { checks } of batch) checkTable.add(checks);
     const attempt = async (client: Client): Promise<Reply> => {
       const json = JSON.stringify({
         now,
@@ -103,10 +108,11 @@ export class Batcher {
         receiptMs: timeoutMs + 1_000,
         sharedHome: keys.sharedHome,
         wakeChannel: keys.channel(wakeTopic('')),
+        checkTable,
         operations: batch.map((each) => each.operation),
       });
       const sentAt = Date.now();
-      const reply = JSON.parse(await (client as Scripted).runBatch(...named, withoutLoneSurrogates(json))) as Reply;
+      const reply = replyOf(await (client as Scripted).runBatchBuffer(...named, withoutLoneSurrogates(json)));
       const tookMs = Date.now() - sentAt;
       if (this.offset === undefined || reply.late || tookMs < CLOCK_SAMPLE_MS) {
         // After a slow trip, err towards a deadline that comes early.
@@ -117,13 +123,33 @@ export class Batcher {
     let reply = await this.connection.call(attempt);
     while (reply.late && Date.now() < deadline) reply = await this.connection.call(attempt, deadline - Date.now());
     if (reply.late) throw new Error('Redis received the call after its deadline.');
-    for (const [index, { resolve, reject }] of batch.entries()) {
-      const error = reply.errors?.[index];
-      if (error === undefined)
-        resolve({ now: reply.now, result: reply.results[index] ?? undefined, news: reply.news?.[index] });
-      else reject(new Error(error));
-    }
+    answer(batch, reply);
   }
+}
+
+function replyOf(bytes: Buffer): Reply {
+  const newline = bytes.indexOf(0x0a);
+  const jsonBytes = newline < 0 ? bytes.length : newline + 1;
+  const reply = JSON.parse(bytes.toString('utf8', 0, jsonBytes)) as Reply;
+  reply.gauges = new DataView(bytes.buffer, bytes.byteOffset + jsonBytes, bytes.length - jsonBytes);
+  return reply;
+}
+
+function answer(batch: readonly Pending[], { now, results, errors, news, gauges }: Reply): void {
+  let offset = 0;
+  batch.forEach(({ checks, resolve, reject }, index) => {
+    const error = errors?.[index];
+    const count = checks?.length ?? 0;
+    if (error !== undefined) reject(new Error(error));
+    else
+      resolve({
+        now,
+        result: results[index] ?? undefined,
+        gauges: gaugesAt(gauges, offset, count),
+        news: news?.[index],
+      });
+    offset += count * GAUGE_BYTES;
+  });
 }
 
 /** Redis's JSON decoder would reject the whole batch for one of them. */

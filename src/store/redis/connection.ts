@@ -1,5 +1,6 @@
 import { Cluster } from 'ioredis';
 import type { Logger } from '../../log.ts';
+import { Roster } from '../roster.ts';
 import { type Client, CONNECT_MS, createClient } from './client.ts';
 import { type RedisSettings, readTarget, type Target } from './settings.ts';
 
@@ -34,7 +35,7 @@ export class Connection {
   readonly timeoutMs: number;
   private readonly options: ConnectionOptions;
   private readonly target: Target;
-  private readonly open = new Set<Call>();
+  private readonly open = new Roster<Call>();
   private readonly awaitingReady = new Set<Call>();
   private unanswered = 0;
   private fault: string | undefined;
@@ -76,7 +77,7 @@ export class Connection {
       const deadline = performance.now() + withinMs;
       const end = (): void => {
         clearTimeout(timer);
-        this.open.delete(call);
+        this.open.remove(entry);
         this.awaitingReady.delete(call);
       };
       const call: Call = {
@@ -85,7 +86,7 @@ export class Connection {
           reject(error);
         },
         attempt: async () => {
-          if (!this.open.has(call) || performance.now() >= deadline) return;
+          if (!entry.listed || performance.now() >= deadline) return;
           if (this.client.status !== 'ready') return void this.awaitingReady.add(call);
           this.unanswered++;
           try {
@@ -101,7 +102,7 @@ export class Connection {
       };
       // If this process was stalled, a reply may be waiting in the socket: let it be read first.
       const timer = setTimeout(() => setImmediate(() => call.fail(this.timedOut())), withinMs);
-      this.open.add(call);
+      const entry = this.open.add(call);
       call.attempt();
     });
   }
@@ -114,7 +115,7 @@ export class Connection {
     while (this.open.size > 0 && this.client.status === 'ready' && performance.now() < giveUpAt) {
       await new Promise((resolve) => setTimeout(resolve, 5));
     }
-    for (const call of this.open) call.fail(new Error('The connection to Redis is closed.'));
+    while (this.open.oldest) this.open.oldest.fail(new Error('The connection to Redis is closed.'));
     this.client.disconnect();
   }
 

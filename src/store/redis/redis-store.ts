@@ -4,14 +4,23 @@ import type { Outcome } from '../../limiter/facts.ts';
 import { OccupancyCount } from '../occupancy.ts';
 import { compareBytes, escapeName, potOf, SIGNUP_GRANT_ID } from '../terms.ts';
 import type * as store from '../types.ts';
-import { type Answer, Batcher, type Operation } from './batcher.ts';
+import { Batcher, type Operation } from './batcher.ts';
 import { ClusterSweep, type HomeSwept } from './cluster-sweep.ts';
 import { Connection, type ConnectionOptions } from './connection.ts';
 import { reportDurability } from './durability.ts';
 import { Keys } from './keys.ts';
 import { RedisBus } from './redis-bus.ts';
 import { Replication } from './replication.ts';
-import { type AdmitReply, admitResultOf, listOf, mergePage, pairsOf, walletOf, withAccountName } from './replies.ts';
+import {
+  type AdmitReply,
+  type Answer,
+  admitResultOf,
+  listOf,
+  mergePage,
+  pairsOf,
+  walletOf,
+  withAccountName,
+} from './replies.ts';
 import { Twins } from './twins.ts';
 
 export interface RedisOptions extends ConnectionOptions {
@@ -59,18 +68,30 @@ class RedisStore implements store.Store {
     return this.batcher.now();
   }
 
-  async admit(call: store.AdmitCall): Promise<store.AdmitResult> {
+  admit(call: store.AdmitCall): Promise<store.AdmitResult> {
     const home = this.keys.homeOf(call.account);
     if (this.cluster && call.checks.some(({ shared }) => shared)) {
       return this.cluster.twins.admit(call).finally(() => this.cluster?.sweep.wake(home));
     }
-    const { result, now } = await this.run<AdmitReply>({
-      ...call,
+    const { version, unregisteredKey, peek, wallet, lease, receipt, wait, asker } = call;
+    const account = escapeName(call.account);
+    // The id names a lease, a receipt or a place in line, and most decisions have none.
+    const id = lease || receipt || wait ? call.id : undefined;
+    const operation = {
       op: 'admit',
       home,
-      account: escapeName(call.account),
-    });
-    return admitResultOf(result as AdmitReply, now);
+      account,
+      id,
+      version,
+      unregisteredKey,
+      peek,
+      wallet,
+      lease,
+      receipt,
+      wait,
+      asker,
+    };
+    return this.run<AdmitReply>(operation, call.checks).then(admitResultOf);
   }
 
   async renew({ account, id }: store.LeaseRef, fromProxy = false): Promise<store.LeaseView | undefined> {
@@ -79,7 +100,8 @@ class RedisStore implements store.Store {
   }
 
   async settle({ account, id }: store.LeaseRef, outcome: Outcome): Promise<store.Charge | undefined> {
-    const charge = await this.ask<store.Charge | undefined>('settle', account, { id, outcome });
+    const operation = { op: 'settle', home: this.keys.homeOf(account), account: escapeName(account), id, outcome };
+    const { result: charge } = await this.run<store.Charge>(operation);
     return charge && withAccountName(charge);
   }
 
@@ -257,9 +279,9 @@ class RedisStore implements store.Store {
     return (await this.run<Result>({ ...details, op, home })).result as Result;
   }
 
-  private run<Result>(operation: Operation): Promise<Answer<Result>> {
-    if (!this.cluster) return this.batcher.run(operation);
+  private run<Result>(operation: Operation, checks?: readonly store.Check[]): Promise<Answer<Result>> {
+    if (!this.cluster) return this.batcher.run(operation, checks);
     const { twins, sweep } = this.cluster;
-    return twins.run<Result>(operation).finally(() => sweep.wake(operation.home));
+    return twins.run<Result>(operation, checks).finally(() => sweep.wake(operation.home));
   }
 }

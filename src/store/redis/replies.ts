@@ -1,6 +1,15 @@
 import { compareBytes, unescapeName } from '../terms.ts';
 import type { AdmitResult, Gauge, LeaseRef, Page, Wallet } from '../types.ts';
 
+export interface Answer<Result> {
+  readonly now: number;
+  readonly result: Result | undefined;
+  /** One for each of the operation's checks. */
+  readonly gauges: readonly Gauge[];
+  /** For the twins of the leases that the operation changed. */
+  readonly news?: readonly string[] | undefined;
+}
+
 /** Redis's JSON encoder prints an empty list as `{}`. */
 export function listOf<Item>(value: readonly Item[] | undefined): readonly Item[] {
   return Array.isArray(value) ? value : [];
@@ -15,16 +24,35 @@ export function withAccountName<Item extends LeaseRef>(item: Item): Item {
   return { ...item, account: unescapeName(item.account) };
 }
 
-export type AdmitReply = Omit<AdmitResult, 'now' | 'gauges'> & { readonly gauges?: readonly number[] };
+export type AdmitReply = Omit<AdmitResult, 'now' | 'gauges'>;
 
-export function admitResultOf(reply: AdmitReply, now: number): AdmitResult {
-  const flat = listOf(reply.gauges);
+export function admitResultOf({ result, now, gauges }: Answer<AdmitReply>): AdmitResult {
+  const { status, obstacles, shortfall, place, repeated, resumed } = result as AdmitReply;
+  return {
+    status,
+    now,
+    gauges: status === 'stale' ? [] : gauges,
+    obstacles: listOf(obstacles),
+    shortfall,
+    place,
+    repeated,
+    resumed,
+  };
+}
+
+export const GAUGE_BYTES = 24;
+
+/** Reads what scripts/checks.lua has packed. */
+export function gaugesAt(packed: DataView, offset: number, count: number): Gauge[] {
   const gauges: Gauge[] = [];
-  for (let at = 0; at < flat.length; at += 3) {
-    gauges.push({ used: flat[at] as number, resetAt: flat[at + 1] as number, queued: flat[at + 2] as number });
+  for (let at = offset; gauges.length < count; at += GAUGE_BYTES) {
+    gauges.push({
+      used: packed.getFloat64(at, true),
+      resetAt: packed.getFloat64(at + 8, true),
+      queued: packed.getFloat64(at + 16, true),
+    });
   }
-  const { status, shortfall, place, repeated, resumed } = reply;
-  return { status, now, gauges, obstacles: listOf(reply.obstacles), shortfall, place, repeated, resumed };
+  return gauges;
 }
 
 export function walletOf(flat: readonly string[]): Wallet {

@@ -2,9 +2,9 @@ import { randomBytes } from 'node:crypto';
 import { within } from '../../within.ts';
 import { escapeName } from '../terms.ts';
 import type { AdmitCall, AdmitResult, Check, Gauge, Obstacle } from '../types.ts';
-import type { Answer, Batcher, Operation } from './batcher.ts';
+import type { Batcher, Operation } from './batcher.ts';
 import type { Keys } from './keys.ts';
-import { type AdmitReply, admitResultOf } from './replies.ts';
+import { type AdmitReply, type Answer, admitResultOf } from './replies.ts';
 
 interface Twin {
   readonly id: string;
@@ -25,8 +25,8 @@ export class Twins {
   }
 
   /** Runs an operation, and passes its news on to the twins. What cannot be passed on now, a sweep sends again. */
-  async run<Result>(operation: Operation): Promise<Answer<Result>> {
-    const answer = await this.#batcher.run<Result>(operation);
+  async run<Result>(operation: Operation, checks?: readonly Check[]): Promise<Answer<Result>> {
+    const answer = await this.#batcher.run<Result>(operation, checks);
     const deliveries = answer.news?.map((news) => this.#deliver(operation.home, news));
     if (deliveries) await within(this.#patienceMs, Promise.allSettled(deliveries));
     return answer;
@@ -42,32 +42,38 @@ export class Twins {
       ? randomBytes(12).toString('base64url')
       : undefined;
     const account = escapeName(call.account);
-    const inShared = { home: this.#keys.sharedHome, account, checks: sharedChecks };
+    const inShared = { home: this.#keys.sharedHome, account };
     // A call that asks for no receipt gets a short-lived one under the twin's id, so that it can be undone.
     const undoable = twinId && !call.lease && !call.receipt ? { id: twinId, receipt: true } : undefined;
     const checks = call.checks.filter((check) => !check.shared);
-    const inAccount = { ...call, ...undoable, op: 'admit', home: this.#keys.homeOf(call.account), account, checks };
+    const inAccount = {
+      ...call,
+      ...undoable,
+      op: 'admit',
+      home: this.#keys.homeOf(call.account),
+      account,
+      checks: undefined,
+    };
 
-    const seen = await this.#decide({ ...inShared, op: 'measure' });
+    const seen = await this.#decide({ ...inShared, op: 'measure' }, sharedChecks);
     const blocked = seen.obstacles.some(({ check }) => !sharedChecks[check]?.shadow);
-    const { result, now } = await this.run<AdmitReply & { twin?: Twin }>({ ...inAccount, blocked, twin: twinId });
-    const own = admitResultOf(result as AdmitReply, now);
+    const answer = await this.run<AdmitReply & { twin?: Twin }>({ ...inAccount, blocked, twin: twinId }, checks);
+    const own = admitResultOf(answer);
     if (own.status === 'stale') return own;
-    const twin = result?.twin;
+    const twin = answer.result?.twin;
     if (!twin) return merge(call.checks, own, isDecision(own) ? seen : { ...seen, obstacles: [] });
 
-    const taken = await this.#decide({ ...inShared, ...twin, op: 'admitTwin', lease: call.lease });
+    const taken = await this.#decide({ ...inShared, ...twin, op: 'admitTwin', lease: call.lease }, sharedChecks);
     if (taken.status === 'admitted') return merge(call.checks, own, own.repeated ? { ...taken, obstacles: [] } : taken);
     const [, after] = await Promise.all([
       this.run({ op: 'cancel', home: inAccount.home, account, id: inAccount.id, twin: twin.id }),
-      this.#decide({ op: 'measure', home: inAccount.home, account, checks }),
+      this.#decide({ op: 'measure', home: inAccount.home, account }, checks),
     ]);
     return merge(call.checks, { ...own, status: 'refused', repeated: undefined, gauges: after.gauges }, taken);
   }
 
-  async #decide(operation: Operation): Promise<AdmitResult> {
-    const { result, now } = await this.#batcher.run<AdmitReply>(operation);
-    return admitResultOf(result as AdmitReply, now);
+  async #decide(operation: Operation, checks: readonly Check[]): Promise<AdmitResult> {
+    return admitResultOf(await this.#batcher.run<AdmitReply>(operation, checks));
   }
 
   async #deliver(from: string, news: string): Promise<void> {

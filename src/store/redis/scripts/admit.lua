@@ -1,5 +1,7 @@
--- admit: takes an AdmitCall and returns an AdmitResult (../../types.ts), with its gauges as one flat list.
+-- admit: takes an AdmitCall and returns an AdmitResult (../../types.ts), whose gauges go through checks.lua.
 -- On Cluster, `blocked` says that a shared check is full, and `twin` names the twin that is to take them.
+
+local PLAINLY_ADMITTED = { status = 'admitted' }
 
 local function isOpen(lease)
   return lease.state == 'running' or lease.state == 'detached'
@@ -19,11 +21,13 @@ local function nextDue(lease)
 end
 
 local function takeCounters(op, lease)
-  for _, check in ipairs(op.checks) do
+  local checks = op.checks
+  for i = 1, #checks do
+    local check = checks[i]
     local window, amount = check.window, check.amount
     if amount and window then
       local expiresAt = take(window, check, amount)
-      local burst = check.opensBurst and { expiresAt = now + check.burst.everyMs, sustained = check.limit }
+      local burst = check.opensBurst and { expiresAt = now + check.burst.everyMs, sustained = check.limit } or nil
       if burst then append(check.opensBurst, burst.expiresAt, 1) end
       if lease then
         local held = op.lease and check.count ~= 'requests' and amount or 0
@@ -102,9 +106,11 @@ end
 local function decide(op, waiter)
   local obstacles, blocked = obstaclesOf(op)
   local ownLine, waitFor = waiter and waiter.place.line, nil
-  for _, check in ipairs(op.checks) do
-    local mayWait = check.obstacle and op.wait and check.queue and not check.shadow
-    if mayWait and (not waitFor or check.counter == ownLine) then waitFor = check end
+  if op.wait then
+    for _, check in ipairs(op.checks) do
+      local mayWait = check.obstacle and check.queue and not check.shadow
+      if mayWait and (not waitFor or check.counter == ownLine) then waitFor = check end
+    end
   end
   local pots = op.wallet and loadPots(op)
   local shortfall = pots and shortfallOf(pots, op.wallet.endpoint, op.wallet.amount)
@@ -114,7 +120,9 @@ local function decide(op, waiter)
   if waitFor and (waitFor.counter == ownLine or not blocked) then return wait(op, waitFor, waiter) end
   if waiter then dropWaiter(waiter) end
   if blocked then return { status = 'refused', obstacles = obstacles, shortfall = shortfall } end
-  return { status = 'admitted', obstacles = obstacles, twin = twinOf(grant(op, pots, soleAsker(op, waiter))) }
+  local twin = twinOf(grant(op, pots, soleAsker(op, waiter)))
+  if not (obstacles or twin or waiter) then return PLAINLY_ADMITTED end
+  return { status = 'admitted', obstacles = obstacles, twin = twin }
 end
 
 local function repeatAdmission(op, lease)
@@ -132,7 +140,8 @@ end
 
 function operations.measure(op)
   measure(op)
-  return { status = 'peeked', obstacles = (obstaclesOf(op)), gauges = gaugesOf(op) }
+  reportGauges(op)
+  return { status = 'peeked', obstacles = (obstaclesOf(op)) }
 end
 
 function operations.admit(op)
@@ -152,8 +161,8 @@ function operations.admit(op)
     -- Measuring may have dropped the waiter with its silent replica.
     local waiter = known and loadLease(op.home, known.name)
     result = decide(op, waiter)
-    result.resumed = waiter and true
+    if waiter then result.resumed = true end
   end
-  result.gauges = gaugesOf(op)
+  reportGauges(op)
   return result
 end

@@ -25,8 +25,7 @@ local function undo(lease, taken)
   local burst, generation = taken.burst, generationOf(lease, taken)
   if not burst or loadWindow(counterKey('window:', lease, taken), generation).total > burst.sustained then return end
   local log = loadWindow(counterKey('bursts:', lease, taken), generation)
-  local lastExpiry, lastAmount = lastBucket(log)
-  if lastExpiry == burst.expiresAt then dropLast(log, lastAmount) end
+  if log.lastExpiry == burst.expiresAt then dropLast(log) end
 end
 
 -- Makes what a lease has taken from windows and the wallet equal to `bill`, whatever it took before.

@@ -22,8 +22,10 @@ local function write(...)
   return redis.call(...)
 end
 
+local ttls = {}
 local function ttlUntil(time)
-  return integer(time - now + batch.ttlMarginMs)
+  if not ttls[time] then ttls[time] = integer(time - now + batch.ttlMarginMs) end
+  return ttls[time]
 end
 
 local kept = {}

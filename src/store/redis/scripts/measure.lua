@@ -4,7 +4,7 @@ local function measureBurst(op, check, need, roomAt)
   local burst, window = check.burst, check.window
   -- Burst windows are logged as uses that leave the log after `everyMs`.
   local log = loadWindow(counterKey('bursts:', op, check), generationOf(op, check))
-  local lastExpiry = lastBucket(log)
+  local lastExpiry = log.lastExpiry
   local openUntil = math.max(burst.freeUntil, lastExpiry and lastExpiry - burst.everyMs + check.windowMs or 0)
   local mayOpenAt = fallsTo(log, burst.windows - 1)
   if window.total + need <= burst.limit then
@@ -26,7 +26,7 @@ local function measureWindow(op, check, index)
   if not (check.limit and check.amount) then return end
 
   -- A spend limit, or a request of unknown size, needs only that anything is left.
-  local need = check.count == 'spend' and 1 or math.max(1, check.amount)
+  local need = check.count == 'spend' and 1 or check.amount > 1 and check.amount or 1
   if window.total + need <= check.limit then return end
   local roomAt = fallsTo(window, check.limit - need)
   if check.burst then roomAt = measureBurst(op, check, need, roomAt) end
@@ -53,15 +53,18 @@ local function measureSlots(op, check, index, waiter)
 end
 
 local function measure(op, waiter)
-  for i, check in ipairs(op.checks) do
+  local checks = op.checks
+  for i = 1, #checks do
+    local check = checks[i]
     if check.count == 'slots' then measureSlots(op, check, i - 1, waiter) else measureWindow(op, check, i - 1) end
   end
 end
 
 -- The obstacles that no line gets round, and whether any of them refuses.
 local function obstaclesOf(op)
-  local obstacles, blocked
-  for _, check in ipairs(op.checks) do
+  local checks, obstacles, blocked = op.checks, nil, nil
+  for i = 1, #checks do
+    local check = checks[i]
     if check.obstacle and not (op.wait and check.queue and not check.shadow) then
       obstacles = obstacles or {}
       obstacles[#obstacles + 1] = check.obstacle
@@ -69,16 +72,4 @@ local function obstaclesOf(op)
     end
   end
   return obstacles, blocked
-end
-
--- Three numbers for each check: used, resetAt and queued.
-local function gaugesOf(op)
-  local gauges = {}
-  for i, check in ipairs(op.checks) do
-    local window = check.window
-    gauges[3 * i - 2] = window and window.total or check.used
-    gauges[3 * i - 1] = window and resetAt(window) or 0
-    gauges[3 * i] = check.queue and redis.call('ZCARD', lineKey(op, check.counter)) or 0
-  end
-  return gauges
 end

@@ -1,4 +1,5 @@
 -- Runs a batch of operations and returns JSON: { redisNow, now, results, errors, news }, or { redisNow, late }.
+-- After the first come a newline and the gauges.
 --
 -- KEYS[1] is the batch's receipt. A batch that wrote leaves its reply there, so one that is sent again after a lost
 -- connection is answered without running twice. The receipt outlasts `notAfter`, when the caller stops waiting and
@@ -13,6 +14,7 @@ if batch.notAfter and redisNow > batch.notAfter then return cjson.encode({ redis
 
 local results, errors, news = {}, nil, nil
 for i, op in ipairs(batch.operations) do
+  lendChecks(op, i)
   local succeeded, result = pcall(operations[op.op], op)
   if not succeeded then
     local message = type(result) == 'table' and result.err or tostring(result)
@@ -33,5 +35,6 @@ wakeFirstWaiters()
 for key in pairs(kept) do write('PEXPIRE', key, ttlUntil(now + KEEP_MS)) end
 
 local reply = cjson.encode({ redisNow = redisNow, now = now, results = results, errors = errors, news = news })
+  .. '\n' .. packedGauges()
 if wrote then redis.call('SET', KEYS[1], reply, 'PX', batch.receiptMs) end
 return reply

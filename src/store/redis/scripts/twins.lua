@@ -19,7 +19,8 @@ function operations.admitTwin(op)
     end
     saveLease(twin)
   end
-  return { status = twin.refusal and 'refused' or 'admitted', obstacles = twin.refusal or obstacles, gauges = gaugesOf(op) }
+  reportGauges(op)
+  return { status = twin.refusal and 'refused' or 'admitted', obstacles = twin.refusal or obstacles }
 end
 
 local function lapseTwin(twin)
