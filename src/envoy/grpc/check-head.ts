@@ -1,22 +1,19 @@
 import type { Policy } from '../../policy/types.ts';
 import { callerName } from '../../request/read-request.ts';
 import { httpRequestOf } from './check-request.ts';
-import type { CheckRequest } from './messages.ts';
-import { serviceDefinition } from './protos.ts';
+import { decodeCheckRequest } from './wire/decode-check.ts';
+import { nest, WIRE_TYPE } from './wire/tags.ts';
 
 /** The field numbers of `attributes.request.http`, and of its `body`, which only `raw_body` and `header_map` follow. */
 const TO_HTTP = [1, 4, 2];
 const BODY = 11;
-const VARINT = 0;
-const WITH_LENGTH = 2;
 
 /** Who sends the Check that starts with these bytes. Undefined until they reach its body. */
 export function senderOf(policy: Policy, start: Buffer): string | undefined {
   const fields = fieldsBeforeBody(start);
   if (!fields) return undefined;
   try {
-    const head = serviceDefinition('authorization').Check?.requestDeserialize(TO_HTTP.reduceRight(nest, fields));
-    const http = httpRequestOf(head as CheckRequest);
+    const http = httpRequestOf(decodeCheckRequest(TO_HTTP.reduceRight(nest, fields)));
     return http && callerName(policy, http);
   } catch {
     // Decoding the whole message will report it.
@@ -40,18 +37,11 @@ function fieldsBeforeBody(bytes: Buffer): Buffer | undefined {
     const tag = varint();
     const [field, type] = [tag >>> 3, tag & 7];
     if (depth === TO_HTTP.length && field >= BODY) return bytes.subarray(from, before);
-    if (type !== VARINT && type !== WITH_LENGTH) return undefined;
+    if (type !== WIRE_TYPE.varint && type !== WIRE_TYPE.sized) return undefined;
     const length = varint();
-    if (type === VARINT) continue;
+    if (type === WIRE_TYPE.varint) continue;
     if (field === TO_HTTP[depth]) [depth, from] = [depth + 1, at];
     else at += length;
   }
   return undefined;
-}
-
-function nest(inner: Buffer, field: number): Buffer {
-  const prefix = [(field << 3) | WITH_LENGTH];
-  let rest = inner.length;
-  for (; rest > 127; rest >>>= 7) prefix.push((rest & 127) | 128);
-  return Buffer.concat([Buffer.from([...prefix, rest]), inner]);
 }

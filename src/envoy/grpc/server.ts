@@ -22,6 +22,7 @@ import { intake } from './intake.ts';
 import { Peers } from './peers.ts';
 import { serviceDefinition } from './protos.ts';
 import { RecentGrants } from './recent-grants.ts';
+import { AUTHORIZATION_SERVICE, RATE_LIMIT_SERVICE } from './wire/services.ts';
 
 /** Node's own 10 MB for a connection would make it refuse other calls while one upload is on its way. */
 const SESSION_MEMORY_MB = 1024 * 1024;
@@ -97,10 +98,10 @@ export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcS
     'grpc.keepalive_timeout_ms': 20_000,
   });
   const traced: Traces['around'] = options.traces?.around ?? ((_method, handle) => handle);
-  server.addService(serviceDefinition('authorization'), {
+  server.addService(AUTHORIZATION_SERVICE, {
     Check: unary(traced('Check', checkDoor.check.bind(checkDoor))),
   });
-  server.addService(serviceDefinition('rateLimit'), {
+  server.addService(RATE_LIMIT_SERVICE, {
     ShouldRateLimit: unary(traced('ShouldRateLimit', domains.shouldRateLimit)),
   });
   server.addService(serviceDefinition('accessLog'), {
