@@ -8,9 +8,11 @@ import { busyScenario, descriptorScenarios, readyScenario, shardScenario } from 
 import { Figures } from './speed/figures.ts';
 import { fullPathScenarios } from './speed/full-path.ts';
 import { type Options, readOptions, type Scenario } from './speed/options.ts';
+import { writePage } from './speed/page.ts';
 import { readingScenario } from './speed/reading.ts';
 import type { Run } from './speed/rounds.ts';
 import { tables } from './speed/tables.ts';
+import { targetsTable } from './speed/targets.ts';
 import { PEER_CONFIG } from './speed/traffic.ts';
 
 /** The scenarios of a group share their processes. */
@@ -44,7 +46,8 @@ async function main(given: Options): Promise<void> {
   if (!given.build) execFileSync(process.execPath, ['scripts/build.mjs'], { stdio: 'inherit' });
   const options = { ...given, build: given.build || resolve('dist') };
   const figures = await measure(options);
-  console.log(Object.values(tables(figures)).filter(Boolean).join('\n\n'));
+  console.log([...Object.values(tables(figures)), targetsTable(figures)].filter(Boolean).join('\n\n'));
+  if (options.write) await writePage(figures, options);
 }
 
 await main(readOptions()).catch((error: unknown) => {

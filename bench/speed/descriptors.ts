@@ -8,6 +8,7 @@ import { interleave, type Load, type Run } from './rounds.ts';
 import { LIMITS, PEER_CONFIG, policyWith, type Service, serviceOf, Traffic } from './traffic.ts';
 import { OVER_LIMIT } from './verify.ts';
 
+const ORDER: Scenario[] = ['many', 'hot', 'latency', 'refusals'];
 const PACE = 2000;
 const SOME_ACCOUNTS = 1000;
 const BUSY_ACCOUNTS = 20;
@@ -57,16 +58,20 @@ export async function descriptorScenarios(run: Run): Promise<void> {
     }),
   ];
   const each = (accounts: number): Traffic[] => services.map((service) => new Traffic(service, accounts));
-  if (only.includes('hot')) await compare(run, 'hot', each(1), 1500);
-  if (only.includes('latency')) await compare(run, 'latency', each(SOME_ACCOUNTS), 1000, (t, ms) => pace(t, PACE, ms));
+  // Whichever comes first waits for Node's compiler to finish.
+  const warmUpMs = (scenario: Scenario): number =>
+    ORDER.find((earlier) => only.includes(earlier)) === scenario ? 3000 : 500;
   if (only.includes('many')) await manyAccounts(run, services);
+  if (only.includes('hot')) await compare(run, 'hot', each(1), warmUpMs('hot'));
+  if (only.includes('latency'))
+    await compare(run, 'latency', each(SOME_ACCOUNTS), warmUpMs('latency'), (t, ms) => pace(t, PACE, ms));
   if (only.includes('refusals')) {
     const all = services.map((service) => new Traffic(service, 1, 'small'));
     for (const traffic of all) {
       await flood(traffic, { most: LIMITS.small });
       traffic.code = OVER_LIMIT;
     }
-    await compare(run, 'refusals', all, 500);
+    await compare(run, 'refusals', all, warmUpMs('refusals'));
   }
 }
 
@@ -81,7 +86,7 @@ export async function shardScenario(run: Run): Promise<void> {
     serviceOf('Three shards', await startReplica(run, 'shards', config, cluster), true),
   ];
   const all = services.map((service) => new Traffic(service, SOME_ACCOUNTS));
-  await compare(run, 'shards', all, 1500);
+  await compare(run, 'shards', all, 2500);
 }
 
 /** A window is largest when every part of it has seen a call. Short windows get there within the run. */

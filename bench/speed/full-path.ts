@@ -14,7 +14,7 @@ const WAITERS = 200;
 /** Lets a request's settle finish, before the next at light load and before a round's CPU is read. */
 const REST_MS = { light: 3, round: 20 };
 const SHAPES = [
-  { scenario: 'small', kind: 'chat', bytes: 1000, clients: 64, warmUpMs: 2500 },
+  { scenario: 'small', kind: 'chat', bytes: 1000, clients: 64, warmUpMs: 4000 },
   { scenario: 'light', kind: 'chat', bytes: 1000, clients: 1, warmUpMs: 300 },
   { scenario: 'stream', kind: 'stream', bytes: 1000, clients: 64, warmUpMs: 300 },
   { scenario: 'large', kind: 'chat', bytes: 100_000, clients: 64, warmUpMs: 1000 },
