@@ -1,4 +1,4 @@
-// How soon a freed slot is in use again, and what a line costs Redis. Run it with `npm run bench:queue`.
+// What a line costs Redis. Run it with `npm run bench:queue`.
 import { cpus, loadavg } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Redis } from 'ioredis';
@@ -6,7 +6,6 @@ import { post, redisLoad } from '../test/support/line.ts';
 import { startStack } from '../test/support/stack.ts';
 
 const LENGTHS = [20, 200, 2000];
-const HANDOVERS = 300;
 const WATCH_MS = 3000;
 const POLICY = 'version: 1\nlimits: { running: { count: slots, default: 1, queue: 5000, maxWait: 30m } }';
 
@@ -29,18 +28,6 @@ async function lineUp(length: number): Promise<void> {
   }
 }
 
-/** From the provider's ending one request to its receiving the next. */
-function handOver(): Promise<number> {
-  return new Promise((resolve) => {
-    const releasedAt = performance.now();
-    provider.steer(() => {
-      resolve(performance.now() - releasedAt);
-      return { hold: true };
-    });
-    provider.release();
-  });
-}
-
 try {
   console.log(`${cpus().length} x ${cpus()[0]?.model}, Node ${process.version}, load ${loadavg()[0]?.toFixed(1)}`);
   provider.steer({ hold: true });
@@ -49,15 +36,6 @@ try {
     const { scripts, commands } = await redisLoad(redis, () => sleep(WATCH_MS));
     console.log(`${length} waiters: ${scripts.toFixed(1)} script calls and ${commands.toFixed(0)} commands a second`);
   }
-
-  const times: number[] = [];
-  while (times.length < HANDOVERS) {
-    times.push(await handOver());
-    await sleep(2);
-  }
-  times.sort((a, b) => a - b);
-  const [median, p90, p99] = [0.5, 0.9, 0.99].map((share) => times[Math.floor(share * HANDOVERS)]?.toFixed(1));
-  console.log(`Release to next start: median ${median} ms, 90th percentile ${p90} ms, 99th ${p99} ms`);
 
   provider.steer({});
   provider.release();

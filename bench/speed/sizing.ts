@@ -3,7 +3,7 @@ import { markdownTable } from './tables.ts';
 
 const RATES = [1000, 100_000, 1_000_000];
 const CORE_USE = 0.6;
-const LEAST_REPLICAS = 2;
+const LEAST_PROCESSES = 2;
 const PATHS = [
   ['Descriptors, no settle', 'many', POLICY_DOOR],
   ['Full path, 1 KB prompts', 'small', FULL_PATH],
@@ -17,7 +17,7 @@ export function sizingTable(figures: Figures): string {
       const cores = (micros: number): number => Math.ceil((rate * micros) / 1e6 / CORE_USE);
       const counts = [
         rate,
-        Math.max(LEAST_REPLICAS, cores(figures.median(scenario, name, 'cpu'))),
+        Math.max(LEAST_PROCESSES, cores(figures.median(scenario, name, 'cpu'))),
         cores(figures.median(scenario, name, 'redisCpu')),
         cores(envoyAdded),
       ];
@@ -27,7 +27,7 @@ export function sizingTable(figures: Figures): string {
       ];
     });
   });
-  return markdownTable(['Path', 'Requests a second', 'Replicas', 'Redis shards', 'More Envoy cores'], rows, 1);
+  return markdownTable(['Path', 'Requests a second', 'Processes', 'Redis shards', 'More Envoy cores'], rows, 1);
 }
 
 /** What one Redis core can do, which no number of shards raises. */
