@@ -3,8 +3,9 @@ import type { Caller } from '../limiter/facts.ts';
 import type { Logger } from '../log.ts';
 import type { Policy } from '../policy/types.ts';
 import { SIGNUP_GRANT_ID, unregisteredAccount } from '../store/terms.ts';
-import type { AccountStore, RecordStore, StoredAccount } from '../store/types.ts';
-import { type Key, NOTHING_STORED, type Profile, profileOf } from './profile.ts';
+import type { AccountStore, RecordStore } from '../store/types.ts';
+import type { Key, Profile } from './profile.ts';
+import { MOST_CACHED, ProfileCache } from './profile-cache.ts';
 
 /** A caller whose account is known. The store checks, with each decision, that this still holds. */
 export interface Identified {
@@ -21,18 +22,13 @@ export interface DirectoryOptions {
   readonly log: Logger;
 }
 
-/** Accounts and keys, counted together. */
-const MOST_CACHED = 250_000;
 const WARN_EVERY_MS = 3_600_000;
 
 /** Finds callers' accounts, and keeps them in the process so that a decision takes one round trip. */
 export class Directory {
   readonly #store: DirectoryOptions['store'];
   readonly #log: Logger;
-  readonly #profiles = new LRUCache<string, Profile>({
-    maxSize: MOST_CACHED,
-    sizeCalculation: (profile) => 1 + (profile.record.keys?.length ?? 0),
-  });
+  readonly #profiles = new ProfileCache();
   readonly #owners = new LRUCache<string, string>({ maxSize: MOST_CACHED, sizeCalculation: () => 1 });
   readonly #warned = new LRUCache<string, true>({ max: 1000, ttl: WARN_EVERY_MS });
 
@@ -83,11 +79,11 @@ export class Directory {
 
   /** The account as it is stored now, with its signup grant given if one is due. */
   async load(policy: Policy, account: string): Promise<Profile> {
-    const profile = this.#remember(policy, account, await this.#store.readAccount(account));
+    const profile = await this.#read(policy, account);
     const grant = policy.wallet?.signupGrant;
     if (!grant || !isOwedSignupGrant(profile)) return profile;
     await this.#store.credit(account, { id: SIGNUP_GRANT_ID, kind: 'grant', ...grant });
-    return this.#remember(policy, account, await this.#store.readAccount(account));
+    return this.#read(policy, account);
   }
 
   /** The declared owner comes first, so that replicas agree on a key that two accounts hold. */
@@ -97,20 +93,17 @@ export class Directory {
     return [declared, stored === declared ? undefined : stored].filter((owner) => owner !== undefined);
   }
 
-  /** An account that is not cached is taken to have nothing stored, which saves a round trip when that is so. */
   #cached(policy: Policy, account: string): Profile | undefined {
-    let profile = this.#profiles.get(account);
-    if (profile?.policy !== policy) profile = this.#remember(policy, account, profile?.stored ?? NOTHING_STORED);
+    const profile = this.#warnAbout(this.#profiles.recall(policy, account));
     return isOwedSignupGrant(profile) ? undefined : profile;
   }
 
-  #remember(policy: Policy, account: string, stored: StoredAccount): Profile {
-    const known = this.#profiles.peek(account);
-    const unchanged = known?.policy === policy && known.stored.version === stored.version;
-    const profile = unchanged ? { ...known, stored } : profileOf(policy, account, stored);
-    if (profile.registered) this.#profiles.set(account, profile);
-    else if (known) this.#profiles.delete(account);
-    for (const reason of profile.ignored) this.#warnOnce(account, reason);
+  async #read(policy: Policy, account: string): Promise<Profile> {
+    return this.#warnAbout(this.#profiles.remember(policy, account, await this.#store.readAccount(account)));
+  }
+
+  #warnAbout(profile: Profile): Profile {
+    for (const reason of profile.ignored) this.#warnOnce(profile.id, reason);
     return profile;
   }
 

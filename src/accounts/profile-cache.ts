@@ -1,0 +1,64 @@
+import { LRUCache } from 'lru-cache';
+import type { Micros, Policy } from '../policy/types.ts';
+import type { StoredAccount } from '../store/types.ts';
+import { NOTHING_STORED, type Profile, profileOf } from './profile.ts';
+
+/** All that a decision needs of what is stored, in a fraction of a profile's memory. */
+interface Digest extends Omit<StoredAccount, 'wallet'> {
+  readonly purchased: Micros;
+  readonly keyCount: number;
+}
+
+/** Accounts and keys, counted together. */
+export const MOST_CACHED = 250_000;
+/** Past this many accounts, a profile that is quick to make again is kept as a digest. */
+const MOST_WHOLE = 10_000;
+const SHORT_RECORD = 1024;
+
+/** The registered accounts that this process has read. */
+export class ProfileCache {
+  readonly #entries = new LRUCache<string, Profile | Digest>({
+    maxSize: MOST_CACHED,
+    sizeCalculation: (entry) => 1 + ('policy' in entry ? (entry.record.keys?.length ?? 0) : entry.keyCount),
+  });
+  readonly #mostWhole: number;
+
+  constructor(mostWhole: number = MOST_WHOLE) {
+    this.#mostWhole = mostWhole;
+  }
+
+  /**
+   * For decisions: of its wallet, only `purchased` is to be relied on.
+   * An account that is not cached is taken to have nothing stored, which saves a round trip when that is so.
+   */
+  recall(policy: Policy, account: string): Profile {
+    const entry = this.#entries.get(account);
+    if (!entry) return this.remember(policy, account, NOTHING_STORED);
+    if ('policy' in entry) return entry.policy === policy ? entry : this.remember(policy, account, entry.stored);
+    const { version, record, hasSignupGrant, purchased } = entry;
+    const stored = { version, record, hasSignupGrant, wallet: { purchased, granted: 0, charged: 0, pots: [] } };
+    return policy.accounts.has(account) ? this.remember(policy, account, stored) : profileOf(policy, account, stored);
+  }
+
+  remember(policy: Policy, account: string, stored: StoredAccount): Profile {
+    const entry = this.#entries.peek(account);
+    const whole = entry && 'policy' in entry ? entry : undefined;
+    const unchanged = whole?.policy === policy && whole.stored.version === stored.version;
+    const profile = unchanged ? { ...whole, stored } : profileOf(policy, account, stored);
+    if (profile.registered)
+      this.#entries.set(account, whole || this.#staysWhole(profile) ? profile : digestOf(profile));
+    else if (entry) this.#entries.delete(account);
+    return profile;
+  }
+
+  #staysWhole({ id, policy, stored }: Profile): boolean {
+    return (
+      this.#entries.size < this.#mostWhole || policy.accounts.has(id) || (stored.record?.length ?? 0) > SHORT_RECORD
+    );
+  }
+}
+
+function digestOf({ stored, record: { keys } }: Profile): Digest {
+  const { version, record, hasSignupGrant, wallet } = stored;
+  return { version, record, hasSignupGrant, purchased: wallet.purchased, keyCount: keys?.length ?? 0 };
+}
