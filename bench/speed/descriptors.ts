@@ -1,3 +1,4 @@
+import type { Redis } from 'ioredis';
 import { startCluster } from '../../test/support/cluster.ts';
 import { FILES_DOOR, ONE_REDIS, POLICY_DOOR } from './figures.ts';
 import { flood, pace } from './grpc-load.ts';
@@ -79,7 +80,7 @@ export async function shardScenario(run: Run): Promise<void> {
   const { url, shards, stop } = await startCluster();
   run.cleanups.push(stop);
   const pids = shards.map(({ child }) => child.pid as number);
-  const cluster = { flags: ['--redis-cluster', '--redis', url], pids, client: shards[0].client };
+  const cluster = { flags: ['--redis-cluster', '--redis', url], pids, client: shards[0]?.client as Redis };
   const config = { policy: policyWith() };
   const services = [
     serviceOf(ONE_REDIS, await startReplica(run, 'one-redis', config, await ownRedis(run)), true),

@@ -28,13 +28,20 @@ export interface Gateway extends Pick<Contender, 'name' | 'pids'> {
   scripts?(): Promise<number>;
 }
 
+interface Resources {
+  readonly listeners: [{ filter_chains: [{ filters: [{ typed_config: { http_filters: unknown[] } }] }] }];
+  readonly clusters: unknown[];
+}
+
 async function envoyFor(run: Run, upstream: string, servicePort?: number): Promise<{ port: number; pid: number }> {
   const { envoyBootstrap }: typeof Bootstrap = await import(`${pathToFileURL(run.options.build)}/envoy/bootstrap.js`);
   const wiring = { listen: `${LOOPBACK}:0`, upstream, tiergate: [`${LOOPBACK}:${servicePort ?? 1}`] };
   const bootstrap = envoyBootstrap(servicePort ? wiring : { ...wiring, heartbeatMs: 0 });
   if (!servicePort) {
-    const { listeners, clusters } = bootstrap.static_resources;
-    listeners[0].filter_chains[0].filters[0].typed_config.http_filters.splice(0, 5);
+    const { listeners, clusters } = bootstrap.static_resources as Resources;
+    const filters = listeners[0].filter_chains[0].filters[0].typed_config.http_filters;
+    // The router is the last filter, and the upstream the first cluster.
+    filters.splice(0, filters.length - 1);
     clusters.splice(1);
   }
   const { port, child, stop } = await startEnvoy(bootstrap);

@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readFile, writeFile } from 'node:fs/promises';
 import { cpus, totalmem } from 'node:os';
 import { envoyPath, redisPath } from '../../test/support/programs.ts';
+import { aheadTable } from './ahead.ts';
 import { chart } from './chart.ts';
 import type { Figures } from './figures.ts';
 import type { Options } from './options.ts';
@@ -38,6 +39,7 @@ export async function writePage(figures: Figures, options: Options): Promise<voi
     ...tables(figures),
     setting: await setting(options),
     targets: targetsTable(figures),
+    ahead: aheadTable(figures),
     sizing: sizingTable(figures),
     ceilings: ceilingsTable(figures),
   };

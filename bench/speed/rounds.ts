@@ -26,7 +26,7 @@ export interface Contender {
   load(ms: number): Promise<Load>;
 }
 
-const FULL = { rounds: 5, ms: 700 };
+const FULL = { rounds: 5, ms: 600 };
 const SHORT = { rounds: 3, ms: 500 };
 
 async function measure({ pids, load }: Contender, ms: number): Promise<Sample> {

@@ -58,7 +58,7 @@ function ownTargets(figures: Figures): Target[] {
 
 /** A target whose figures were not measured is left out. */
 export function targetsTable(figures: Figures): string {
-  const rateOf = (name: string): number => figures.median('hot', name, 'rate');
+  const rateOf = (name: string): number => figures.median('hot', name, 'rate') || figures.median('many', name, 'rate');
   const [peer] = figures.peers().sort((a, b) => rateOf(b) - rateOf(a));
   const compared = peer ? [POLICY_DOOR, FILES_DOOR].flatMap((door) => againstPeer(figures, door, peer)) : [];
   const rows = [...compared, ...ownTargets(figures)]
@@ -70,5 +70,5 @@ export function targetsTable(figures: Figures): string {
       RELATIONS[relation](measured, bound) ? 'met' : '**missed**',
     ]);
   const table = markdownTable(['What', 'Target', 'Measured', 'Result'], rows, 2);
-  return peer ? `The peer is the quickest one on a hot account: ${peer}.\n\n${table}` : table;
+  return peer ? `The peer is the one with the highest rate: ${peer}.\n\n${table}` : table;
 }
