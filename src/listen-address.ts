@@ -1,3 +1,4 @@
+import cluster from 'node:cluster';
 import { lstat, unlink } from 'node:fs/promises';
 import { connect } from 'node:net';
 import { resolve } from 'node:path';
@@ -29,6 +30,8 @@ export function boundAddress(address: ListenAddress, port: number): string {
 
 /** Removes the socket file that a killed process left behind. A socket in use, or any other file, stays. */
 export async function freeStaleSocket(path: string): Promise<void> {
+  // The primary has done it. A worker might remove the socket that another has just made.
+  if (cluster.isWorker) return;
   if (!(await lstat(path).catch(() => undefined))?.isSocket()) return;
   const isStale = await new Promise<boolean>((answer) => {
     const probe = connect(path, () => {

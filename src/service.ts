@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { type TlsFiles, watchCertificates } from './envoy/grpc/certificates.ts';
 import { startGrpcServer } from './envoy/grpc/server.ts';
 import type { Secrets } from './http/api.ts';
+import { type Readiness, readinessOf } from './http/readiness.ts';
 import { startHttpServer } from './http/server.ts';
 import { Limiter } from './limiter/limiter.ts';
 import { boundAddress, type ListenAddress, parseListenAddress } from './listen-address.ts';
@@ -48,6 +49,14 @@ export interface ServiceOptions extends RedisSettings, CapacityOptions {
   readonly otlpEndpoint?: string | undefined;
   readonly clock?: (() => number) | undefined;
   readonly log?: Logger | undefined;
+  /** Given to one of several workers. */
+  readonly siblings?: Siblings | undefined;
+}
+
+/** Speaks for all the workers behind the same ports, since a probe or a scrape reaches only one. */
+export interface Siblings {
+  metrics(): Promise<string>;
+  readiness(): Promise<Readiness>;
 }
 
 export interface Service {
@@ -56,6 +65,13 @@ export interface Service {
   readonly limiter: Limiter;
   readonly capacity: Capacity;
   readonly store: Store;
+  /** What is served, and where, for the log. */
+  readonly summary: object;
+  /** These two leave out any siblings. */
+  ownMetrics(): Promise<string>;
+  ownReadiness(): Promise<Readiness>;
+  /** Fails health checks from now on, as `close` does first. */
+  drain(): void;
   /** The policy in force. */
   policy(): Policy;
   close(): Promise<void>;
@@ -130,6 +146,9 @@ async function startParts(
   stops.push(limiter.close.bind(limiter));
   const capacity = new Capacity(options);
   const metrics = new Metrics({ limiter, capacity, store, reloads, policy });
+  const { siblings } = options;
+  const ownMetrics = metrics.scrape.bind(metrics);
+  if (siblings) metrics.scrape = siblings.metrics;
   await limiter.start();
   const { otlpEndpoint } = options;
   const traces = otlpEndpoint ? (await import('./telemetry/traces.ts')).startTraces(otlpEndpoint, log) : undefined;
@@ -137,6 +156,8 @@ async function startParts(
 
   if (!hasPolicy && Object.values(options.secrets ?? {}).some(Boolean)) log.warn('the API is off without --policy');
   const drainer = new AbortController();
+  const drain = (): void => drainer.abort();
+  const ownReadiness = (): Promise<Readiness> => readinessOf(store, policy, drainer.signal);
   const shared = { capacity, policy, limiter, log, metrics, reloads, traces, draining: drainer.signal };
   const ratelimit =
     options.ratelimit && (await startRatelimit(options.ratelimit, { ...options, ...shared, hasPolicy, stops }));
@@ -144,6 +165,7 @@ async function startParts(
     ...shared,
     addRoutes: ratelimit?.addRoutes,
     address: httpAddress,
+    readiness: siblings?.readiness ?? ownReadiness,
     currency,
     store,
     // Without a policy the store is in memory, and would lose the accounts and payments that the API took.
@@ -161,21 +183,30 @@ async function startParts(
     healthNames: ratelimit?.healthNames,
   }).catch(cannotListen(grpcAddress, 'gRPC'));
   stops.push(grpc.close, async () => {
-    drainer.abort();
+    drain();
     if (options.drainMs) await sleep(options.drainMs);
   });
 
-  log.info(
-    {
-      grpc: boundAddress(grpcAddress, grpc.port),
-      http: boundAddress(httpAddress, http.port),
-      store: options.redis ? hideCredentials(options.redis) : 'memory',
-      policy: hasPolicy ? inForce.hash : undefined,
-      ...ratelimit?.summary,
-    },
-    'tiergate is serving',
-  );
-  return { grpcPort: grpc.port, httpPort: http.port, limiter, capacity, store, policy };
+  const summary = {
+    grpc: boundAddress(grpcAddress, grpc.port),
+    http: boundAddress(httpAddress, http.port),
+    store: options.redis ? hideCredentials(options.redis) : 'memory',
+    policy: hasPolicy ? inForce.hash : undefined,
+    ...ratelimit?.summary,
+  };
+  if (!siblings) log.info(summary, 'tiergate is serving');
+  return {
+    grpcPort: grpc.port,
+    httpPort: http.port,
+    limiter,
+    capacity,
+    store,
+    policy,
+    summary,
+    ownMetrics,
+    ownReadiness,
+    drain,
+  };
 }
 
 async function openStore(options: ServiceOptions, policy: () => Policy, log: Logger): Promise<Store> {

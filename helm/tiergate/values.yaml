@@ -22,6 +22,8 @@ image:
 imagePullSecrets: []
 
 replicaCount: 2
+# Processes in each replica. Each has the bounds below to itself, so multiply `resources` too.
+workers: 1
 autoscaling:
   enabled: false
   minReplicas: 2

@@ -1,15 +1,20 @@
+import cluster from 'node:cluster';
 import { Command, InvalidArgumentError } from 'commander';
 import { DEFAULT_CONNECTION_AGE_MS } from '../envoy/grpc/connection-age.ts';
+import { freeStaleSocket, parseListenAddress } from '../listen-address.ts';
 import { createLogger, LOG_FORMATS, LOG_LEVELS, type Logger, type LogOptions, messageOf } from '../log.ts';
 import type { CapacityOptions } from '../overload/capacity.ts';
 import { parseDuration } from '../policy/values.ts';
 import { readMode } from '../ratelimit/environment.ts';
-import type { Service } from '../service.ts';
+import type { Service, Siblings } from '../service.ts';
 import { DEFAULT_CURRENCY } from '../stripe/currency.ts';
+import { Primary } from '../workers/primary.ts';
+import { runWorker } from '../workers/worker.ts';
 import { capacityOptions } from './capacity-options.ts';
 import { option } from './options.ts';
 import { addRedisOptions, REDIS_PASSWORD_ADVICE, type RedisFlags } from './redis-options.ts';
 import { readSecrets, type SecretFlags, secretOptions } from './secrets.ts';
+import { checkWorkers, expectedProcesses, workersOption } from './workers.ts';
 
 interface ServeFlags extends CapacityOptions, RedisFlags, SecretFlags {
   readonly policy?: string;
@@ -17,6 +22,7 @@ interface ServeFlags extends CapacityOptions, RedisFlags, SecretFlags {
   readonly grpc: string;
   readonly http: string;
   readonly currency: string;
+  readonly workers: number;
   readonly ephemeral?: boolean;
   readonly drain?: number;
   readonly grpcTlsCert?: string;
@@ -62,11 +68,12 @@ export function serveCommand(): Command {
         .argParser(parseConnectionAge)
         .default(DEFAULT_CONNECTION_AGE_MS, '30s'),
     )
+    .addOption(workersOption())
     .addOption(option('--currency <code>', 'the currency that Stripe payments must be in').default(DEFAULT_CURRENCY))
     .addOption(
       option(
         '--expected-replicas <count>',
-        'how many share the limits, until Redis has been reached (default: 2)',
+        'how many processes share the limits, until Redis has been reached (default: twice --workers)',
       ).argParser(parseReplicas),
     )
     .addOption(option('--ephemeral', 'allow a wallet on the memory store, which forgets balances on exit'))
@@ -96,34 +103,49 @@ async function serve(given: ServeFlags, command: Command): Promise<void> {
   const { policy, drain, logLevel, logFormat, ...rest } = flags;
   if (!policy && !ratelimit)
     command.error("error: required option '--policy <file>' or '--ratelimit-config <dir>' not specified");
-  const secrets = await readSecrets(rest);
+  checkWorkers(rest);
   const log = createLogger({ level: logLevel, format: logFormat });
-  for (const warning of warnings) log.warn(warning);
-  // Loaded here, so that the other commands start without gRPC, fastify and Redis.
-  const [{ startService }, grpc] = await Promise.all([import('../service.ts'), import('@grpc/grpc-js')]);
-  grpc.setLogger({ error: (...parts: unknown[]) => log.debug(parts.join(' ')) });
-  const service = await startService({
-    ...rest,
-    policyFile: policy,
-    ratelimit,
-    drainMs: drain,
-    grpcTls: { cert: rest.grpcTlsCert, key: rest.grpcTlsKey, clientCa: rest.grpcTlsClientCa },
-    grpcMaxConnectionAgeMs: rest.grpcMaxConnectionAge,
-    secrets,
-    log,
-  });
-  process.on('unhandledRejection', (err) => log.error({ err }, 'an error was not handled'));
-  stopOnSignal(service, log);
+  if (cluster.isPrimary) for (const warning of warnings) log.warn(warning);
+
+  const start = async (siblings?: Siblings): Promise<Service> => {
+    const secrets = await readSecrets(rest);
+    // Loaded here, so that the other commands and the primary start without gRPC, fastify and Redis.
+    const [{ startService }, grpc] = await Promise.all([import('../service.ts'), import('@grpc/grpc-js')]);
+    grpc.setLogger({ error: (...parts: unknown[]) => log.debug(parts.join(' ')) });
+    const service = await startService({
+      ...rest,
+      policyFile: policy,
+      ratelimit,
+      drainMs: drain,
+      grpcTls: { cert: rest.grpcTlsCert, key: rest.grpcTlsKey, clientCa: rest.grpcTlsClientCa },
+      grpcMaxConnectionAgeMs: rest.grpcMaxConnectionAge,
+      expectedReplicas: expectedProcesses(rest),
+      secrets,
+      siblings,
+      log,
+    });
+    process.on('unhandledRejection', (err) => log.error({ err }, 'an error was not handled'));
+    return service;
+  };
+  if (rest.workers === 1) return stopOnSignal((await start()).close, log);
+  if (cluster.worker) return runWorker(cluster.worker, start);
+
+  for (const address of [parseListenAddress(rest.grpc, 'gRPC'), parseListenAddress(rest.http, 'HTTP')]) {
+    if ('path' in address) await freeStaleSocket(address.path);
+  }
+  const primary = new Primary(rest.workers, log);
+  stopOnSignal(() => primary.close(drain ?? 0), log);
+  await primary.start();
 }
 
-function stopOnSignal(service: Service, log: Logger): void {
+function stopOnSignal(close: () => Promise<void>, log: Logger): void {
   let stopping = false;
   const stop = async (signal: NodeJS.Signals): Promise<void> => {
     // A launcher such as npx passes on the signal that its process group has already had.
     if (stopping) return;
     stopping = true;
     log.info({ signal }, 'stopping');
-    await service.close();
+    await close();
     log.info('stopped');
     process.exit(0);
   };

@@ -3,16 +3,15 @@ import { freeStaleSocket, type ListenAddress } from '../listen-address.ts';
 import { within } from '../within.ts';
 import type { ApiContext } from './api.ts';
 import { answerBadUrl } from './errors.ts';
+import type { Readiness } from './readiness.ts';
 import { addApi } from './routes.ts';
 
-/** Under the one second that a Kubernetes probe waits by default. */
-const PING_MS = 750;
 const FINISH_CALLS_MS = 2000;
 const MAX_BODY_BYTES = 1024 * 1024;
 
 export interface HttpServerOptions extends ApiContext {
   readonly address: ListenAddress;
-  readonly draining: AbortSignal;
+  readiness(): Promise<Readiness>;
   /** Adds routes that are no part of the API. */
   readonly addRoutes?: ((app: FastifyInstance) => void) | undefined;
 }
@@ -54,14 +53,10 @@ async function finish(app: FastifyInstance): Promise<void> {
   await closed;
 }
 
-function addProbes(app: FastifyInstance, { store, draining, policy }: HttpServerOptions): void {
+function addProbes(app: FastifyInstance, { readiness }: HttpServerOptions): void {
   app.get('/healthz', () => ({ status: 'ok' }));
   app.get('/readyz', async (_request, reply) => {
-    const storeIsUp = await within(PING_MS, store.ping());
-    const { hash, onStoreFailure } = policy();
-    // Unless the policy denies without a store, a replica must stay in service through an outage.
-    const canDecide = storeIsUp || onStoreFailure !== 'deny';
-    const status = draining.aborted ? 'draining' : canDecide ? 'ready' : 'unavailable';
-    return reply.code(status === 'ready' ? 200 : 503).send({ status, store: storeIsUp ? 'up' : 'down', policy: hash });
+    const body = await readiness();
+    return reply.code(body.status === 'ready' ? 200 : 503).send(body);
   });
 }

@@ -34,11 +34,20 @@ test.each(['30s', '1m', 'off'])('takes a connection age of %s', async (maxConnec
 test.each([
   [{ replicaCount: 5 }, 5],
   [{ replicaCount: 0 }, 1],
+  [{ replicaCount: 2, workers: 4, envoy: { ...ENVOY, replicaCount: 3, sidecar: { enabled: true } } }, 11],
   [{ autoscaling: { enabled: true, maxReplicas: 7 } }, 7],
   [{ replicaCount: 1, envoy: { ...ENVOY, replicaCount: 3, sidecar: { enabled: true } } }, 4],
 ])('with %j, a replica that starts in an outage takes one part in %i', async (values, count) => {
   const { spec } = find(await render(values), 'Deployment', 'tiergate').spec.template;
   expect(spec.containers[0].args).toContain(`--expected-replicas=${count}`);
+});
+
+test('workers reach the command, and need Redis', async () => {
+  const { spec } = find(await render({ workers: 4 }), 'Deployment', 'tiergate').spec.template;
+  expect(spec.containers[0].args).toContain('--workers=4');
+  await expect(render({ workers: 2, replicaCount: 1, redis: { enabled: false } })).rejects.toThrow(
+    /workers need Redis/,
+  );
 });
 
 test('a Redis outage hides neither tiergate from Envoy, nor Envoy from clients', async () => {

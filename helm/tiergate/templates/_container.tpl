@@ -33,7 +33,7 @@
 - --max-waiters={{ int .Values.maxWaiters }}
 {{- $replicas := ternary .Values.autoscaling.maxReplicas .Values.replicaCount .Values.autoscaling.enabled }}
 {{- $sidecars := ternary .Values.envoy.replicaCount 0 (and .Values.envoy.enabled .Values.envoy.sidecar.enabled) }}
-- --expected-replicas={{ add $replicas $sidecars | max 1 }}
+- --expected-replicas={{ mul $replicas .Values.workers | add $sidecars | max .Values.workers }}
 - --log-level={{ .Values.logLevel }}
 - --currency={{ .Values.currency }}
 {{- with include "tiergate.redisUrl" . }}

@@ -4,6 +4,9 @@
 {{- if and (gt $most 1) (not (include "tiergate.redisUrl" .)) -}}
   {{- fail "Several replicas need Redis, or each would admit the whole limit. Set redis.enabled=true or redis.url, or run one replica without autoscaling." -}}
 {{- end -}}
+{{- if and (gt (int .Values.workers) 1) (not (include "tiergate.redisUrl" .)) -}}
+  {{- fail "Several workers need Redis, or each would admit the whole limit. Set redis.enabled=true or redis.url, or workers=1." -}}
+{{- end -}}
 {{- if and $scaling.enabled (gt (int $scaling.minReplicas) $most) -}}
   {{- fail "autoscaling.minReplicas is above autoscaling.maxReplicas." -}}
 {{- end -}}

@@ -35,6 +35,9 @@ spec:
           args: {{- include "tiergate.args" . | nindent 12 }}
             - --grpc=0.0.0.0:8081
             - --http=0.0.0.0:8080
+            {{- if gt (int .Values.workers) 1 }}
+            - --workers={{ int .Values.workers }}
+            {{- end }}
             {{- with .Values.grpc.maxConnectionAge }}
             - --grpc-max-connection-age={{ . }}
             {{- end }}
