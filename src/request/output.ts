@@ -48,7 +48,9 @@ export function readOutput(path: string, fields: BodyFields): Output {
 /** Of two bounds, the upstream may obey either, so the greater counts. */
 function outputBound(api: Api, fields: BodyFields): number | undefined {
   if (api.bounds.length === 0) return 0;
-  const bounds = api.bounds.flatMap((name) => wholeNumber(fields, name, [0, MAX_OUTPUT_BOUND]) ?? []);
+  const bounds = api.bounds
+    .map((name) => wholeNumber(fields, name, [0, MAX_OUTPUT_BOUND]))
+    .filter((bound) => bound !== undefined);
   if (bounds.length === 0 || (bounds.includes(0) && !api.zeroIsBound)) return undefined;
   return Math.max(...bounds);
 }

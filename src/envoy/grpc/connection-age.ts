@@ -1,6 +1,7 @@
-import type { Http2Server, ServerHttp2Session } from 'node:http2';
+import type { ServerHttp2Session } from 'node:http2';
 import type { Server } from '@grpc/grpc-js';
 import type { Logger } from '../../log.ts';
+import { onEachSession } from './sessions.ts';
 
 export const DEFAULT_CONNECTION_AGE_MS = 30_000;
 /** Keeps connections that opened together from all renewing together. */
@@ -15,11 +16,8 @@ const JITTER = 0.1;
  */
 export function limitConnectionAge(server: Server, ageMs: number, log: Logger): void {
   if (ageMs === 0) return;
-  const { http2Servers } = server as unknown as { http2Servers?: Map<Http2Server, unknown> };
-  if (!http2Servers) log.warn('this release of grpc-js hides its connections, so their age is not limited');
-  for (const listener of http2Servers?.keys() ?? []) {
-    listener.on('session', (session) => retireAfter(session, ageMs * (1 + JITTER * Math.random())));
-  }
+  const seen = onEachSession(server, (session) => retireAfter(session, ageMs * (1 + JITTER * Math.random())));
+  if (!seen) log.warn('this release of grpc-js hides its connections, so their age is not limited');
 }
 
 function retireAfter(session: ServerHttp2Session, ms: number): void {
@@ -37,12 +35,13 @@ function retireAfter(session: ServerHttp2Session, ms: number): void {
       closeIfDone();
     };
   });
+  const endCall = (): void => {
+    calls -= 1;
+    closeIfDone();
+  };
   session.on('stream', (stream) => {
     calls += 1;
-    stream.once('close', () => {
-      calls -= 1;
-      closeIfDone();
-    });
+    stream.on('close', endCall);
   });
   const timer = setTimeout(() => {
     if (session.closed || session.destroyed) return;

@@ -24,7 +24,7 @@ export function routeByDomain(context: DoorContext, otherDomains?: OtherDomains,
     async shouldRateLimit(call: Call<RateLimitRequest>): Promise<RateLimitResponse> {
       const { domain = '', descriptors = [] } = call.request;
       const handler = domain === DOMAIN && hasPolicy ? own : otherDomains?.(domain);
-      if (handler) return handler.shouldRateLimit(call);
+      if (handler) return await handler.shouldRateLimit(call);
       const advice = hasPolicy ? `The policy is served as "${DOMAIN}".` : 'The service was started without a policy.';
       const message = `The rate limit domain ${quoted(domain)} is unknown. ${advice}`;
       const refused = context.limiter.turnAway(randomUUID(), { code: 'invalid_request', message });

@@ -22,6 +22,7 @@ import { intake } from './intake.ts';
 import { Peers } from './peers.ts';
 import { serviceDefinition } from './protos.ts';
 import { RecentGrants } from './recent-grants.ts';
+import { onEachSession, widenWindows } from './sessions.ts';
 import { AUTHORIZATION_SERVICE, RATE_LIMIT_SERVICE } from './wire/services.ts';
 
 /** Node's own 10 MB for a connection would make it refuse other calls while one upload is on its way. */
@@ -111,6 +112,7 @@ export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcS
 
   if ('path' in address) await freeStaleSocket(address.path);
   const port = await promisify(server.bindAsync.bind(server))(address.text, options.credentials);
+  onEachSession(server, widenWindows);
   limitConnectionAge(server, maxConnectionAgeMs, log);
   return {
     port: 'path' in address ? 0 : port,
