@@ -14,6 +14,7 @@ if batch.notAfter and redisNow > batch.notAfter then return cjson.encode({ redis
 
 local results, errors, news = {}, nil, nil
 for i, op in ipairs(batch.operations) do
+  while defineMore and not operations[op.op] do defineMore() end
   lendChecks(op, i)
   local succeeded, result = pcall(operations[op.op], op)
   if not succeeded then
