@@ -35,8 +35,8 @@ for (const [name, make, more] of BODIES) {
   const body = Buffer.from(make());
   const headers = new Map(Object.entries({ authorization: 'Bearer a', 'content-type': 'application/json', ...more }));
   const reads = Math.ceil(BYTES_A_ROUND / body.length);
-  // Round 0 is the warm-up.
-  for (let round = 0; round <= ROUNDS; round++) {
+  // Round 0 is the warm-up, which a read of many megabytes does for itself.
+  for (let round = reads > 1 ? 0 : 1; round <= ROUNDS; round++) {
     const start = performance.now();
     for (let read = 0; read < reads; read++) {
       const reading = readRequest(policy, { method: 'POST', path: '/v1/chat/completions', headers, body });
