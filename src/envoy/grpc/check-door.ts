@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { type Decision, type Refusal, refuseEarly, type Waiting } from '../../limiter/decision.ts';
 import { UNAVAILABLE } from '../../limiter/refusals.ts';
-import { OVERLOADED, SMALL_BYTES } from '../../overload/capacity.ts';
+import { OVERLOADED, READ_IN_PLACE_BYTES } from '../../overload/capacity.ts';
 import type { Policy } from '../../policy/types.ts';
 import { type HttpRequest, type RequestReading, readRequest } from '../../request/read-request.ts';
 import { responderFor } from '../../responses/responder.ts';
@@ -67,7 +67,14 @@ export class CheckDoor {
     const http = httpRequestOf(call.request);
     const id = usableId(http?.headers.get(REQUEST_ID_HEADER)) ?? randomUUID();
     const requestId = usableId(http?.headers.get('x-request-id')) ?? id;
-    const visit: Visit = { call, policy, id, requestId, arrival, large: (http?.body.length ?? 0) > SMALL_BYTES };
+    const visit: Visit = {
+      call,
+      policy,
+      id,
+      requestId,
+      arrival,
+      large: (http?.body.length ?? 0) > READ_IN_PLACE_BYTES,
+    };
     if (!http) return this.#turnAway(visit, NOT_HTTP);
     return visit.large ? this.#readLarge(visit, http) : this.#follow(visit, readRequest(policy, http));
   }

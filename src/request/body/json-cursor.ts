@@ -18,6 +18,15 @@ const LITERALS = new Map(['true', 'false', 'null'].map((word) => [word.charCodeA
 const ESCAPED = byteTable('"\\/bfnrt', (index) => '"\\/\b\f\n\r\t'.charCodeAt(index));
 const HEX = byteTable('0123456789abcdefABCDEF', (index) => (index < 16 ? index : index - 6));
 
+/** More than any four characters weigh. */
+const NOT_PLAIN = 0x1000;
+/** As `PAIR_WEIGHTS`, but a second byte that needs a closer look weighs `NOT_PLAIN`. */
+const PLAIN_WEIGHTS = new Uint16Array(PAIR_WEIGHTS);
+for (let row = 0; row < PLAIN_WEIGHTS.length; row += 256) {
+  PLAIN_WEIGHTS.fill(NOT_PLAIN, row, row + 0x20);
+  PLAIN_WEIGHTS[row | QUOTE] = PLAIN_WEIGHTS[row | BACKSLASH] = NOT_PLAIN;
+}
+
 /**
  * Steps through JSON bytes, checking the syntax and weighing each string on the way. JSON.parse would hide repeated
  * keys, and would build millions of objects from a hostile body; this builds only what is asked for.
@@ -27,6 +36,7 @@ export class JsonCursor {
   weight = 0;
   escaped = false;
   readonly #bytes: Buffer;
+  readonly #view: DataView;
   #position = 0;
   #depth = 0;
   /** Where the last string or literal lies, quotes included. */
@@ -35,6 +45,7 @@ export class JsonCursor {
 
   constructor(bytes: Buffer) {
     this.#bytes = bytes;
+    this.#view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   }
 
   /** The next byte that is not white space. */
@@ -72,13 +83,26 @@ export class JsonCursor {
     this.#expect(QUOTE);
     const bytes = this.#bytes;
     const { length } = bytes;
-    const weights = PAIR_WEIGHTS;
+    const view = this.#view;
+    const weights = PLAIN_WEIGHTS;
     let position = this.#position;
     let previous = START;
     let weight = 0;
     this.#start = position - 1;
     this.escaped = false;
     while (position < length) {
+      // Prompts are most of all that we read, so plain text goes four bytes at a time.
+      for (; position + 4 < length; position += 4) {
+        const four = view.getInt32(position);
+        const sum =
+          (weights[(previous << 8) | (four >>> 24)] as number) +
+          (weights[four >>> 16] as number) +
+          (weights[(four >>> 8) & 0xffff] as number) +
+          (weights[four & 0xffff] as number);
+        if (sum >= NOT_PLAIN) break;
+        weight += sum;
+        previous = four & 0xff;
+      }
       const byte = bytes[position++] as number;
       if (byte >= 0x20 && byte !== QUOTE && byte !== BACKSLASH) {
         weight += weights[(previous << 8) | byte] as number;
@@ -92,7 +116,7 @@ export class JsonCursor {
         const unit = unicode ? this.#hex(position + 1) : (ESCAPED[bytes[position] ?? 0] as number);
         if (byte !== BACKSLASH || unit < 0) throw this.#malformed(position - 1);
         position += unicode ? 5 : 1;
-        weight += weights[(previous << 8) | firstByteOf(unit)] as number;
+        weight += PAIR_WEIGHTS[(previous << 8) | firstByteOf(unit)] as number;
         previous = Math.min(unit, 0x80);
         this.escaped = true;
       }
