@@ -1,6 +1,7 @@
 // Both savings rest on the insides of grpc-js, and would vanish silently with a release that changes them.
 import { once } from 'node:events';
 import { connect } from 'node:http2';
+import { createRequire } from 'node:module';
 import { expect, onTestFinished, test } from 'vitest';
 import { serviceDefinition } from '../../src/envoy/grpc/protos.ts';
 import { descriptor } from '../support/grpc.ts';
@@ -27,4 +28,12 @@ test('an answer has only the headers that gRPC needs, on a connection with wide 
   expect(Object.entries(trailers)).toEqual([['grpc-status', '0']]);
   expect(session.remoteSettings.initialWindowSize).toBe(256 * 1024);
   expect(session.state.remoteWindowSize).toBeGreaterThan(1024 * 1024);
+});
+
+test('an install can take only the release line of grpc-js that is tested', () => {
+  const require = createRequire(import.meta.url);
+  const [major, minor] = require('@grpc/grpc-js/package.json').version.split('.');
+  expect(require('../../package.json').dependencies['@grpc/grpc-js']).toMatch(
+    new RegExp(`^~${major}\\.${minor}\\.\\d+$`),
+  );
 });
