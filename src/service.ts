@@ -168,6 +168,7 @@ async function startParts(
     readiness: siblings?.readiness ?? ownReadiness,
     currency,
     store,
+    hasPolicy,
     // Without a policy the store is in memory, and would lose the accounts and payments that the API took.
     secrets: (hasPolicy && options.secrets) || {},
   }).catch(cannotListen(httpAddress, 'HTTP'));

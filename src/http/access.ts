@@ -28,7 +28,10 @@ export function requireToken(scope: FastifyInstance, context: ApiContext): void 
   });
 }
 
-function principalOf({ headers }: FastifyRequest, { secrets, store }: ApiContext): Principal {
+function principalOf({ headers }: FastifyRequest, { secrets, store, hasPolicy }: ApiContext): Principal {
+  if (!hasPolicy) {
+    throw new ApiError('not_found', 'The API is off. Give --policy and set TIERGATE_ADMIN_TOKEN to turn it on.');
+  }
   const { adminToken, leaseToken } = secrets;
   if (!adminToken && !leaseToken) {
     throw new ApiError('not_found', 'The API is off. Set TIERGATE_ADMIN_TOKEN to turn it on.');

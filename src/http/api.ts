@@ -28,6 +28,8 @@ export interface ApiContext {
   readonly reloads: Reloads;
   /** The one that Stripe payments must be in, in lower case. Default `usd`. */
   readonly currency?: string | undefined;
+  /** False if the service was started without one. */
+  readonly hasPolicy: boolean;
   policy(): Policy;
 }
 

@@ -158,7 +158,7 @@ test('alone, it admits nothing in the name of a policy, and fails health checks 
   const { service, grpc } = await start(await writeRoot(), { drainMs: 500, secrets: { adminToken: 'a'.repeat(16) } });
   const headers = { authorization: `Bearer ${'a'.repeat(16)}` };
   const api = await fetch(`http://127.0.0.1:${service.httpPort}/v1/accounts`, { headers });
-  expect(await api.text()).toContain('The API is off');
+  expect(await api.text()).toContain('The API is off. Give --policy and set TIERGATE_ADMIN_TOKEN');
   expect(await grpc.health('ratelimit')).toEqual({ status: 1 });
   expect((await grpc.shouldRateLimit([descriptor({ account: 'a' })])).overallCode).toBe(2);
   expect(await grpc.check(checkRequest({ headers: { authorization: 'Bearer k' } }))).toHaveProperty('deniedResponse');
