@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify';
 import type { ApiContext } from './api.ts';
-import { ApiError } from './errors.ts';
+import { ApiError, switchedOff } from './errors.ts';
 import { readOwnerToken } from './owner-token.ts';
 import { sameSecret } from './same-secret.ts';
 
@@ -29,13 +29,8 @@ export function requireToken(scope: FastifyInstance, context: ApiContext): void 
 }
 
 function principalOf({ headers }: FastifyRequest, { secrets, store, hasPolicy }: ApiContext): Principal {
-  if (!hasPolicy) {
-    throw new ApiError('not_found', 'The API is off. Give --policy and set TIERGATE_ADMIN_TOKEN to turn it on.');
-  }
   const { adminToken, leaseToken } = secrets;
-  if (!adminToken && !leaseToken) {
-    throw new ApiError('not_found', 'The API is off. Set TIERGATE_ADMIN_TOKEN to turn it on.');
-  }
+  if (!adminToken && !leaseToken) throw switchedOff('API', 'TIERGATE_ADMIN_TOKEN', hasPolicy);
   const token = /^Bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1];
   if (!token) throw new ApiError('unauthorized', 'Send a token as "Authorization: Bearer TOKEN".');
   if (adminToken && sameSecret(token, adminToken)) return { role: 'admin' };

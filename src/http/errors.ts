@@ -74,3 +74,9 @@ export function answerBadUrl(_error: FastifyError, _request: FastifyRequest, rep
     .code(400)
     .send({ error: { code: 'invalid_request', message: 'The path is too long, or badly percent-encoded.' } });
 }
+
+/** Without a policy, the service ignores its secrets. */
+export function switchedOff(part: string, variable: string, hasPolicy: boolean): ApiError {
+  const steps = hasPolicy ? `Set ${variable}` : `Give --policy and set ${variable}`;
+  return new ApiError('not_found', `The ${part} is off. ${steps} to turn it on.`);
+}

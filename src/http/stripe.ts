@@ -4,7 +4,7 @@ import { DEFAULT_CURRENCY } from '../stripe/currency.ts';
 import { readEvent, UnusableEvent } from '../stripe/events.ts';
 import { StripeEvent } from '../stripe/shapes.ts';
 import type { Api, ApiContext } from './api.ts';
-import { ApiError, ErrorReply } from './errors.ts';
+import { ApiError, ErrorReply, switchedOff } from './errors.ts';
 import { checkStripeSignature } from './stripe-signature.ts';
 
 const Receipt = z.object({
@@ -27,7 +27,7 @@ export function stripeRoutes(scope: Api, context: ApiContext): void {
 
   scope.post('/webhooks/stripe', { schema }, async (request) => {
     const { stripeSecret } = context.secrets;
-    if (!stripeSecret) throw new ApiError('not_found', 'The webhook is off. Set TIERGATE_STRIPE_SECRET to turn it on.');
+    if (!stripeSecret) throw switchedOff('webhook', 'TIERGATE_STRIPE_SECRET', context.hasPolicy);
     const body = Buffer.isBuffer(request.body) ? request.body : Buffer.alloc(0);
     try {
       checkStripeSignature(body, String(request.headers['stripe-signature'] ?? ''), stripeSecret, context.store.now());

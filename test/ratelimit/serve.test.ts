@@ -159,6 +159,8 @@ test('alone, it admits nothing in the name of a policy, and fails health checks 
   const headers = { authorization: `Bearer ${'a'.repeat(16)}` };
   const api = await fetch(`http://127.0.0.1:${service.httpPort}/v1/accounts`, { headers });
   expect(await api.text()).toContain('The API is off. Give --policy and set TIERGATE_ADMIN_TOKEN');
+  const webhook = await fetch(`http://127.0.0.1:${service.httpPort}/webhooks/stripe`, { method: 'POST' });
+  expect(await webhook.text()).toContain('The webhook is off. Give --policy and set TIERGATE_STRIPE_SECRET');
   expect(await grpc.health('ratelimit')).toEqual({ status: 1 });
   expect((await grpc.shouldRateLimit([descriptor({ account: 'a' })])).overallCode).toBe(2);
   expect(await grpc.check(checkRequest({ headers: { authorization: 'Bearer k' } }))).toHaveProperty('deniedResponse');
