@@ -2,12 +2,12 @@
 FROM node:24-bookworm-slim AS build
 WORKDIR /build
 COPY package.json package-lock.json .npmrc ./
-# Of the development packages, the build needs only the compiler and types.
+# Of the development packages, the build needs only the compilers, types and the console's libraries.
 RUN npm pkg set --json devDependencies="$(node -p \
-  "JSON.stringify(require('./package.json').devDependencies, (name, value) => name.match('^(|typescript|@types.+)$') ? value : undefined)")" \
+  "JSON.stringify(require('./package.json').devDependencies, (name, value) => name.match('^(|typescript|esbuild|preact|uplot|@types.+)$') ? value : undefined)")" \
   && npm ci --ignore-scripts
 COPY tsconfig.json ./
-COPY scripts/build.mjs scripts/
+COPY scripts/build.mjs scripts/bundle-console.mjs scripts/
 COPY src src
 RUN npm run build \
   && npm prune --omit=dev --ignore-scripts \

@@ -1,6 +1,7 @@
-// Compiles src/ into dist/, and copies the files that are not TypeScript (Lua, HTML, YAML) beside the result.
+// Compiles src/ into dist/, copies the other files (Lua, YAML) beside the result, and bundles the console.
 import { spawnSync } from 'node:child_process';
-import { chmodSync, cpSync, readFileSync, rmSync } from 'node:fs';
+import { chmodSync, cpSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
@@ -11,5 +12,10 @@ const compiler = spawnSync('node_modules/.bin/tsc', { stdio: ['ignore', process.
 if (compiler.error) console.error('TypeScript is not installed. Run `npm ci` first.');
 if (compiler.status !== 0) process.exit(1);
 
-cpSync('src', 'dist', { recursive: true, filter: (path) => !path.endsWith('.ts') });
+cpSync('src', 'dist', { recursive: true, filter: (path) => !path.endsWith('.ts') && path !== join('src', 'console') });
 for (const program of Object.values(JSON.parse(readFileSync('package.json', 'utf8')).bin)) chmodSync(program, 0o755);
+
+// Imported late, so that missing dependencies get the advice above.
+const { bundleConsole } = await import('./bundle-console.mjs');
+mkdirSync('dist/console');
+for (const [name, text] of Object.entries(await bundleConsole())) writeFileSync(join('dist/console', name), text);

@@ -1,5 +1,6 @@
 // Fetches the programs that most tests need before any test starts, so that a failure is reported once and plainly.
 import { ProgramError } from '../src/demo/packages.ts';
+import { installChromium } from '../test/console/chromium.ts';
 import { actionlintPath, composeSchema, hadolintPath } from '../test/deploy/programs.ts';
 import { helmPath, kubernetesSchemasPath } from '../test/helm/programs.ts';
 import { istioSchemasPath } from '../test/istio/schemas.ts';
@@ -19,6 +20,7 @@ try {
     composeSchema(),
   ]);
   await redisPath('redis').catch((error: Error) => console.error(`${error.message}\nValkey will take its place.`));
+  await installChromium().catch((error: Error) => console.error(`${error.message}\nThe console's tests will fail.`));
   await promtoolPath().catch((error: Error) => console.error(`${error.message}\nThe tests that need it will fail.`));
 } catch (error) {
   if (!(error instanceof ProgramError)) throw error;

@@ -2,6 +2,7 @@ import { type FastifyInstance, fastify } from 'fastify';
 import { freeStaleSocket, type ListenAddress } from '../listen-address.ts';
 import { within } from '../within.ts';
 import type { ApiContext } from './api.ts';
+import { addConsole } from './console.ts';
 import { answerBadUrl } from './errors.ts';
 import type { Readiness } from './readiness.ts';
 import { addApi } from './routes.ts';
@@ -34,6 +35,7 @@ export async function startHttpServer(options: HttpServerOptions): Promise<HttpS
   });
   await addApi(app.withTypeProvider(), options);
   addProbes(app, options);
+  if (options.hasPolicy) addConsole(app);
   options.addRoutes?.(app);
   app.get('/metrics', async (_request, reply) =>
     reply.type(options.metrics.contentType).send(await options.metrics.scrape()),

@@ -1,0 +1,47 @@
+import { currentToken, signOut } from './token.ts';
+
+const TIMEOUT_MS = 15_000;
+
+export type Query = Record<string, string | number | undefined>;
+
+/** `status` is 0 when no answer came. */
+export class ApiFailure extends Error {
+  readonly status: number;
+  readonly field: string | undefined;
+
+  constructor(status: number, message: string, field?: string) {
+    super(message);
+    this.status = status;
+    this.field = field;
+  }
+}
+
+/** Leaves out empty values. */
+export function withQuery(path: string, query: Query): string {
+  const pairs = Object.entries(query).flatMap(([name, value]) => (value ? [[name, String(value)]] : []));
+  return pairs.length > 0 ? `${path}?${new URLSearchParams(pairs)}` : path;
+}
+
+/** `accountPath(id, 'keys', key)` is `/accounts/ID/keys/KEY`, in the API and, after a `#`, in the console. */
+export function accountPath(id: string, ...rest: string[]): string {
+  return `/accounts/${[id, ...rest].map(encodeURIComponent).join('/')}`;
+}
+
+/** Calls a route under `/v1`. Throws {@link ApiFailure}, and signs out if the token is refused. */
+export async function api<T>(method: string, path: string, body?: unknown): Promise<T> {
+  const token = currentToken();
+  const response = await fetch(`../v1${path}`, {
+    method,
+    headers: { authorization: `Bearer ${token}`, 'content-type': 'application/json' },
+    body: body === undefined ? undefined : JSON.stringify(body),
+    signal: AbortSignal.timeout(TIMEOUT_MS),
+  }).catch(() => {
+    throw new ApiFailure(0, 'The service did not answer.');
+  });
+  if (response.status === 204) return undefined as T;
+  const reply = await response.json().catch(() => undefined);
+  if (response.ok && reply !== undefined) return reply;
+  const { message = `The service's answer (status ${response.status}) could not be read.`, field } = reply?.error ?? {};
+  if (response.status === 401 && token === currentToken()) signOut(message);
+  throw new ApiFailure(response.status, message, field);
+}

@@ -1,0 +1,88 @@
+/** How uPlot draws a chart. Colours are read from the style sheet at each paint, so they follow the theme. */
+import uPlot from 'uplot';
+
+export interface Series {
+  readonly label: string;
+  readonly values: readonly number[];
+  readonly tone?: 'normal' | 'bad' | 'quiet';
+}
+
+export interface Drawing {
+  readonly series: readonly Series[];
+  readonly format: (value: number) => string;
+  /** A dashed line that is always in view. */
+  readonly ceiling?: { readonly value: number; readonly label: string } | undefined;
+  /** Lets the axis step by less than 1, as money and shares need. */
+  readonly fractional?: boolean | undefined;
+}
+
+const HEADROOM = 1.12;
+const FONT = '11px system-ui, sans-serif';
+const STEPS = Array.from({ length: 19 }, (_, power) => [1, 2, 5].map((lead) => Number(`${lead}e${power - 6}`))).flat();
+const CLOCK = uPlot.fmtDate('{HH}:{mm}');
+
+export function plotOptions(
+  host: HTMLElement,
+  drawing: () => Drawing,
+  onCursor: (index: number | null) => void,
+): uPlot.Options {
+  const colourOf = (selector: string, nth = 0): string =>
+    getComputedStyle(host.parentElement?.querySelectorAll(selector)[nth] ?? host).color;
+  const text = (): string => getComputedStyle(host).color;
+  const axis = { stroke: text, font: FONT, ticks: { show: false } };
+  const lines = drawing().series.map((_, nth): uPlot.Series => {
+    const stroke = (): string => colourOf('.chart-swatch', nth);
+    return { stroke, fill: () => faded(stroke(), 14), width: 1.5, points: { show: false } };
+  });
+  return {
+    width: host.clientWidth,
+    height: host.clientHeight,
+    padding: [8, 16, 0, 0],
+    legend: { show: false },
+    cursor: { y: false, drag: { x: false, y: false }, points: { show: false } },
+    series: [{}, ...lines],
+    scales: {
+      y: { range: (_plot, _least, most) => [0, (Math.max(most, drawing().ceiling?.value ?? 0) || 1) * HEADROOM] },
+    },
+    axes: [
+      {
+        ...axis,
+        size: 26,
+        space: 70,
+        grid: { show: false },
+        values: (_plot, ticks) => ticks.map((seconds) => CLOCK(new Date(seconds * 1000))),
+      },
+      {
+        ...axis,
+        size: 56,
+        space: 26,
+        grid: { stroke: () => faded(text(), 18), width: 1 },
+        incrs: () => (drawing().fractional ? STEPS : STEPS.filter((step) => step >= 1)),
+        values: (_plot, ticks) => ticks.map((value) => drawing().format(value)),
+      },
+    ],
+    hooks: {
+      setCursor: [({ cursor }) => onCursor(cursor.idx ?? null)],
+      draw: [(plot) => drawCeiling(plot, drawing().ceiling?.value, colourOf('.chart-ceiling'))],
+    },
+  };
+}
+
+function faded(colour: string, percent: number): string {
+  return `color-mix(in srgb, ${colour} ${percent}%, transparent)`;
+}
+
+function drawCeiling(plot: uPlot, value: number | undefined, colour: string): void {
+  if (value === undefined) return;
+  const { ctx, bbox } = plot;
+  const y = Math.round(plot.valToPos(value, 'y', true));
+  ctx.save();
+  ctx.strokeStyle = colour;
+  ctx.lineWidth = 1.5 * devicePixelRatio;
+  ctx.setLineDash([5 * devicePixelRatio, 4 * devicePixelRatio]);
+  ctx.beginPath();
+  ctx.moveTo(bbox.left, y);
+  ctx.lineTo(bbox.left + bbox.width, y);
+  ctx.stroke();
+  ctx.restore();
+}

@@ -1,0 +1,46 @@
+import type { ComponentChildren, VNode } from 'preact';
+import type { Resource } from '../use-api.ts';
+
+export function Empty({ title, children }: { title: string; children?: ComponentChildren }): VNode {
+  return (
+    <div class="empty">
+      <strong>{title}</strong>
+      {children && <p class="muted">{children}</p>}
+    </div>
+  );
+}
+
+export function Loading(): VNode {
+  return (
+    <div class="loading" role="status" aria-label="Loading">
+      <span />
+      <span />
+      <span />
+    </div>
+  );
+}
+
+export function Problem({ children, retry }: { children: ComponentChildren; retry?: () => void }): VNode {
+  return (
+    <div class="notice bad" role="alert">
+      <span>{children}</span>
+      {retry && (
+        <button type="button" onClick={retry}>
+          Try again
+        </button>
+      )}
+    </div>
+  );
+}
+
+/** Shows a resource once it has loaded. If a later poll fails, the last data stays, under a warning. */
+export function Loaded<T>({ from, children }: { from: Resource<T>; children: (data: T) => ComponentChildren }): VNode {
+  const { data, error, reload } = from;
+  if (data === undefined) return error ? <Problem retry={reload}>{error.message}</Problem> : <Loading />;
+  return (
+    <>
+      {error && <Problem retry={reload}>{error.message} What you see may be out of date.</Problem>}
+      {children(data)}
+    </>
+  );
+}
