@@ -1,4 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Recorder } from './activity/recorder.ts';
+import { startActivity } from './activity/start.ts';
 import { type TlsFiles, watchCertificates } from './envoy/grpc/certificates.ts';
 import { startGrpcServer } from './envoy/grpc/server.ts';
 import type { Secrets } from './http/api.ts';
@@ -38,6 +40,8 @@ export interface ServiceOptions extends RedisSettings, CapacityOptions {
   readonly redisPrefix?: string | undefined;
   /** How many replicas share the limits, for one that has never reached Redis to count them. Default 2. */
   readonly expectedReplicas?: number | undefined;
+  /** Whether activity and refusals are recorded. Default true. */
+  readonly activity?: boolean | undefined;
   /** Allows a `wallet` on the memory store. */
   readonly ephemeral?: boolean | undefined;
   /** How long `close` goes on serving after health checks have begun to fail. Default 0. */
@@ -63,6 +67,7 @@ export interface Service {
   readonly grpcPort: number;
   readonly httpPort: number;
   readonly limiter: Limiter;
+  readonly activity: Recorder | undefined;
   readonly capacity: Capacity;
   readonly store: Store;
   /** What is served, and where, for the log. */
@@ -143,6 +148,9 @@ async function startParts(
   limiter = new Limiter({ store, policy, log });
   const { events } = limiter;
   if (store instanceof OutageStore) store.events.on('charge', (charge) => events.emit('charge', charge));
+  const records = hasPolicy && options.activity !== false;
+  const activity = records ? startActivity(options, { events, log, now: () => store.now() }) : undefined;
+  if (activity) stops.push(() => activity.close());
   stops.push(limiter.close.bind(limiter));
   const capacity = new Capacity(options);
   const metrics = new Metrics({ limiter, capacity, store, reloads, policy });
@@ -167,6 +175,7 @@ async function startParts(
     address: httpAddress,
     readiness: siblings?.readiness ?? ownReadiness,
     currency,
+    activity,
     store,
     hasPolicy,
     // Without a policy the store is in memory, and would lose the accounts and payments that the API took.
@@ -200,6 +209,7 @@ async function startParts(
     grpcPort: grpc.port,
     httpPort: http.port,
     limiter,
+    activity,
     capacity,
     store,
     policy,

@@ -23,6 +23,7 @@ interface ServeFlags extends CapacityOptions, RedisFlags, SecretFlags {
   readonly http: string;
   readonly currency: string;
   readonly workers: number;
+  readonly activity: boolean;
   readonly ephemeral?: boolean;
   readonly drain?: number;
   readonly grpcTlsCert?: string;
@@ -76,6 +77,7 @@ export function serveCommand(): Command {
         'how many processes share the limits, until Redis has been reached (default: twice --workers)',
       ).argParser(parseReplicas),
     )
+    .addOption(option('--no-activity', 'record neither activity nor refusals for the console'))
     .addOption(option('--ephemeral', 'allow a wallet on the memory store, which forgets balances on exit'))
     .addOption(
       option('--drain <duration>', 'on SIGTERM, fail health checks but serve for this long, such as 5s').argParser(

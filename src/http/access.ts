@@ -4,12 +4,14 @@ import { ApiError, switchedOff } from './errors.ts';
 import { readOwnerToken } from './owner-token.ts';
 import { sameSecret } from './same-secret.ts';
 
-export type Principal = { readonly role: 'admin' | 'lease' } | { readonly role: 'owner'; readonly account: string };
+export type Principal =
+  | { readonly role: 'admin' | 'lease' }
+  | { readonly role: 'owner'; readonly account: string; readonly expiresAt: number };
 
 declare module 'fastify' {
   interface FastifyContextConfig {
-    /** Whose token opens a `/v1` route besides the admin's. An owner reaches only a route with its own `:id`. */
-    alsoFor?: 'lease' | 'owner';
+    /** Whose token opens a `/v1` route besides the admin's. `owner` is the one whose account is `:id`. */
+    alsoFor?: 'lease' | 'owner' | 'anyOwner';
   }
   interface FastifyRequest {
     /** Set on every `/v1` route. */
@@ -38,11 +40,12 @@ function principalOf({ headers }: FastifyRequest, { secrets, store, hasPolicy }:
   const owner = adminToken ? readOwnerToken(adminToken, token) : undefined;
   if (!owner) throw new ApiError('unauthorized', 'The token is not valid.');
   if (owner.expiresAt <= store.now()) throw new ApiError('unauthorized', 'The token has expired.');
-  return { role: 'owner', account: owner.account };
+  return { role: 'owner', ...owner };
 }
 
 function mayUse(principal: Principal, { routeOptions, params }: FastifyRequest): boolean {
   if (principal.role === 'admin') return true;
+  if (routeOptions.config.alsoFor === 'anyOwner') return principal.role === 'owner';
   if (principal.role !== routeOptions.config.alsoFor) return false;
   return principal.role !== 'owner' || (params as { id?: string }).id === principal.account;
 }

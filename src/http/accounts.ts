@@ -57,6 +57,9 @@ export function accountRoutes(api: Api, context: ApiContext): void {
     { schema: { ...GONE, summary: 'Delete an account, with its keys and money' } },
     async ({ params, principal }, reply) => {
       await announce(context, principal, await deleteAccount(context, params.id), 'an account was deleted');
+      await context.activity?.store.remove(params.id).catch((err: unknown) => {
+        context.log.warn({ err, account: params.id }, "a deleted account's activity stays until it expires");
+      });
       return reply.code(204).send(undefined);
     },
   );

@@ -1,6 +1,7 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { FastifyBaseLogger, FastifyInstance } from 'fastify';
 import type { ZodTypeProvider } from 'fastify-type-provider-zod';
+import type { Recorder } from '../activity/recorder.ts';
 import type { Limiter } from '../limiter/limiter.ts';
 import type { Logger } from '../log.ts';
 import type { Capacity } from '../overload/capacity.ts';
@@ -21,6 +22,8 @@ export interface Secrets {
 export interface ApiContext {
   readonly store: Store;
   readonly limiter: Limiter;
+  /** Absent when it is off. */
+  readonly activity?: Recorder | undefined;
   readonly capacity: Capacity;
   readonly log: Logger;
   readonly secrets: Secrets;

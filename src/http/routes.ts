@@ -8,17 +8,20 @@ import {
 import { VERSION } from '../version.ts';
 import { requireToken } from './access.ts';
 import { accountRoutes } from './accounts.ts';
+import { activityRoutes } from './activity.ts';
 import type { Api, ApiContext, Routes } from './api.ts';
 import { creditRoutes } from './credits.ts';
 import { answerErrors, ErrorReply } from './errors.ts';
 import { keyRoutes } from './keys.ts';
 import { leaseListRoutes } from './lease-list.ts';
 import { leaseRoutes } from './leases.ts';
+import { overviewRoutes } from './overview.ts';
 import { ownerTokenRoutes } from './owner-tokens.ts';
 import { policyRoutes } from './policy.ts';
 import { poolRoutes } from './pools.ts';
 import { stripeRoutes } from './stripe.ts';
 import { usageRoutes } from './usage.ts';
+import { whoamiRoutes } from './whoami.ts';
 
 /** Under `/v1`, behind a token. */
 const GUARDED: readonly Routes[] = [
@@ -31,6 +34,9 @@ const GUARDED: readonly Routes[] = [
   creditRoutes,
   poolRoutes,
   policyRoutes,
+  activityRoutes,
+  overviewRoutes,
+  whoamiRoutes,
 ];
 
 /** The JSON API, and its description at `/openapi.json`. */

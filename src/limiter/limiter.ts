@@ -40,7 +40,7 @@ export interface LimiterEvents {
   /** How long `admit` took to give its first answer. */
   answered: [tookMs: number];
   /** A door refused a request without asking for a decision. */
-  earlyRefusal: [refusal: Refusal];
+  earlyRefusal: [refusal: Refusal, requestId: string];
   /** A door settled a response that it could not read, because the upstream had compressed it. */
   compressed: [];
 }
@@ -152,7 +152,7 @@ export class Limiter {
 
   /** Announces a refusal that a door has made by itself. */
   turnAway(requestId: string, refusal: Refusal): Refused {
-    this.#tell(() => this.events.emit('earlyRefusal', refusal));
+    this.#tell(() => this.events.emit('earlyRefusal', refusal, requestId));
     return refuseEarly(requestId, refusal, this.#options.store.now());
   }
 

@@ -45,7 +45,7 @@ export function countDecisions(registry: Registry, events: Limiter['events']): v
   };
   decisions.add(0, 'refused', 'limiter_unavailable', '', '', '');
 
-  events.on('earlyRefusal', refused);
+  events.on('earlyRefusal', (refusal) => refused(refusal));
   events.on('answered', (tookMs) => durations.observe(tookMs / 1000));
   events.on('decision', (decision, waitedMs, isConnection) => {
     const { outcome, tier = '', endpoint = '' } = decision;
