@@ -4,6 +4,7 @@ import { messageOf } from '../log.ts';
 import { DESCRIPTION, VERSION } from '../version.ts';
 import { demoCommand } from './demo.ts';
 import { envoyCommand } from './envoy.ts';
+import { explainCommand } from './explain.ts';
 import { exportCommand } from './export.ts';
 import { importCommand } from './import.ts';
 import { serveCommand } from './serve.ts';
@@ -20,6 +21,7 @@ for (const command of [
   serveCommand(),
   envoyCommand(),
   validateCommand(),
+  explainCommand(),
   demoCommand(),
   exportCommand(),
   importCommand(),

@@ -7,20 +7,12 @@ import { limitRows, REQUESTS_COLUMN } from '../ratelimit/config/table.ts';
 import { RatelimitConfigError } from '../ratelimit/config/types.ts';
 import { Variables } from '../ratelimit/environment-values.ts';
 import { option } from './options.ts';
+import { formatTable } from './table.ts';
 
 const COLUMNS_BEFORE_TIERS = 3;
 
 function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
-}
-
-function formatTable(table: readonly string[][], isNumber: (column: number) => boolean): string {
-  const widths = (table[0] ?? []).map((_, column) =>
-    table.reduce((widest, row) => Math.max(widest, row[column]?.length ?? 0), 0),
-  );
-  const pad = (cell: string, column: number): string =>
-    isNumber(column) ? cell.padStart(widths[column] ?? 0) : cell.padEnd(widths[column] ?? 0);
-  return table.map((row) => row.map(pad).join('  ').trimEnd()).join('\n');
 }
 
 function formatLadder({ tiers, rows }: Ladder): string {

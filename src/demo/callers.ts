@@ -19,9 +19,13 @@ const KEY_ID = 'demo';
 export function planCallers({ tiers: [lowest, ...others], identity }: Policy): [DemoCaller, ...DemoCaller[]] {
   const callerOn = ({ name, rank }: Tier): DemoCaller => {
     const account = `demo-${/^[\w.-]{1,40}$/.test(name) ? name : `tier-${rank}`}`;
-    return { account, tier: name, headers: identifyingHeaders(identity, account) };
+    return callerNamed(identity, account, name);
   };
   return [callerOn(lowest), ...others.map(callerOn)];
+}
+
+export function callerNamed(identity: Identity, account: string, tier: string): DemoCaller {
+  return { account, tier, headers: identifyingHeaders(identity, account) };
 }
 
 function identifyingHeaders(identity: Identity, account: string): DemoCaller['headers'] {
@@ -33,7 +37,7 @@ function identifyingHeaders(identity: Identity, account: string): DemoCaller['he
   return { ...keyHeader, [identity.account.header]: account };
 }
 
-/** Stores each caller's account and key, so that the policy need not declare them. The store must be empty. */
+/** Stores each caller's account and key, so that the policy need not declare them. They must be new to the store. */
 export async function enrollCallers({ store, policy }: Service, callers: readonly DemoCaller[]): Promise<void> {
   for (const { account, tier } of callers) {
     const sha256 = createHash('sha256').update(account).digest('hex');

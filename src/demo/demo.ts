@@ -14,6 +14,7 @@ import { startProvider } from './provider.ts';
 import { heading, paint, say, sayPairs } from './screen.ts';
 import { suggestAdminCalls, suggestCalls } from './suggestions.ts';
 import { runTour, type Tour } from './tour.ts';
+import { planCustomers, startTraffic, TRAFFIC_MINUTES } from './traffic.ts';
 
 export interface DemoOptions {
   readonly policy: string;
@@ -21,6 +22,7 @@ export interface DemoOptions {
   readonly httpPort?: number;
   readonly envoyBin?: string;
   readonly once?: boolean;
+  readonly traffic?: boolean;
 }
 
 export async function runDemo(options: DemoOptions): Promise<void> {
@@ -83,7 +85,17 @@ async function show(options: DemoOptions, cleanups: (() => Promise<unknown>)[]):
   });
   suggestCalls(tour, caller);
   suggestAdminCalls(tour, { url: apiUrl, token: adminToken });
-  say('Press Ctrl-C to stop.');
+  heading('The console, signed in as the operator');
+  say(`  ${paint('cyan', `${apiUrl}/console/#token=${adminToken}`)}`);
+  if (options.traffic) {
+    const customers = planCustomers(policy, callers);
+    await enrollCallers(service, customers);
+    cleanups.push(startTraffic(envoy.url, policy, customers));
+    say(`  ${customers.length} more accounts are calling, some past their limits, for ${TRAFFIC_MINUTES} minutes.`);
+  } else {
+    say(paint('dim', '  Start the demo with --traffic to see it busy.'));
+  }
+  say('', 'Press Ctrl-C to stop.');
   if ((await Promise.race([interrupted, envoy.child.exited])) !== 'interrupted') {
     throw new ProgramError(`Envoy stopped unexpectedly.\n${envoy.child.output}`.trim());
   }

@@ -72,11 +72,12 @@ function textModel(policy: Policy): string {
   return policy.models.find((rule) => rule.price?.input !== undefined)?.pattern.replace(/[*?]/g, 'x') ?? MODEL;
 }
 
-export function send(url: string, { path, headers, body }: Sample): Promise<Response> {
+export function send(url: string, { path, headers, body }: Sample, signal?: AbortSignal): Promise<Response> {
   return fetch(url + path, {
     method: body ? 'POST' : 'GET',
     headers: { ...headers, 'content-type': 'application/json' },
     body: body && JSON.stringify(body),
+    signal,
   });
 }
 

@@ -79,7 +79,7 @@ export interface AdmitCall {
   /** The call is also stale if this key hash has been registered. Only for the key's own {@link unregisteredAccount}. */
   readonly unregisteredKey?: string | undefined;
   readonly checks: readonly Check[];
-  /** Answer with readings only: take nothing and join no line. */
+  /** Answer with readings and obstacles only: take nothing and join no line. */
   readonly peek?: boolean | undefined;
   /** Money to hold. */
   readonly wallet?: { readonly amount: Micros; readonly endpoint: string } | undefined;

@@ -18,11 +18,18 @@ export function admit(state: State, call: AdmitCall): AdmitResult {
     check.count === 'slots' ? measureSlots(state, call, index, known) : measureWindow(state, call, check, index),
   );
   let verdict: Verdict;
-  if (call.peek) verdict = { status: 'peeked', obstacles: [] };
+  if (call.peek) verdict = { status: 'peeked', obstacles: obstaclesOf(call, measures) };
   else if (known && known.state !== 'waiting') verdict = repeat(known, call);
   // Measuring may have dropped the waiter with its silent replica.
   else verdict = decide(state, call, measures, known && state.lease(name));
   return { ...verdict, now: state.now, gauges: measures.map((measure) => gaugeOf(state, measure)) };
+}
+
+/** A limit whose line the call may join is no obstacle. */
+function obstaclesOf({ wait }: AdmitCall, measures: Measure[]): Obstacle[] {
+  return measures.flatMap(({ check, obstacle }) =>
+    obstacle && !(wait && check.queue && !check.shadow) ? [obstacle] : [],
+  );
 }
 
 function repeat(lease: Lease, call: AdmitCall): Verdict {

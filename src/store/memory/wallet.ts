@@ -43,15 +43,7 @@ export class MemoryWallet {
   }
 
   shortfall(endpoint: string, amount: Micros): Shortfall | undefined {
-    let [balance, free] = [0, 0];
-    for (const [name, pot] of this.pots) {
-      const unheld = pot.balance - pot.held;
-      const usable = name === PAID_POT || paysFor(name, endpoint);
-      if (usable) balance += pot.balance;
-      // A hold on a grant that has since been spent will fall on the paid balance.
-      free += usable ? unheld : Math.min(0, unheld);
-    }
-    return amount > 0 && free < amount ? { balance, onlyHolds: balance >= amount } : undefined;
+    return shortfallOf(this.pots, endpoint, amount);
   }
 
   hold(endpoint: string, amount: Micros): Shares {
@@ -102,6 +94,22 @@ export class MemoryWallet {
     this.pots.set(name, pot);
     return pot;
   }
+}
+
+export function shortfallOf(
+  pots: Iterable<readonly [string, Readonly<OpenPot>]>,
+  endpoint: string,
+  amount: Micros,
+): Shortfall | undefined {
+  let [balance, free] = [0, 0];
+  for (const [name, pot] of pots) {
+    const unheld = pot.balance - pot.held;
+    const usable = name === PAID_POT || paysFor(name, endpoint);
+    if (usable) balance += pot.balance;
+    // A hold on a grant that has since been spent will fall on the paid balance.
+    free += usable ? unheld : Math.min(0, unheld);
+  }
+  return amount > 0 && free < amount ? { balance, onlyHolds: balance >= amount } : undefined;
 }
 
 function paysFor(pot: string, endpoint: string): boolean {

@@ -82,10 +82,10 @@ export class Twins {
   }
 }
 
-/** Readings, repeats and the answers of a line list no other limit's obstacles. */
+/** Repeats and the answers of a line list no other limit's obstacles. */
 function isDecision({ status, repeated, obstacles }: AdmitResult): boolean {
   if (status === 'refused') return !obstacles.some(({ kind }) => kind === 'queue_full' || kind === 'queue_timeout');
-  return status === 'admitted' && !repeated;
+  return status === 'peeked' || (status === 'admitted' && !repeated);
 }
 
 /** Puts the two shards' answers back in the order of the call's checks. */

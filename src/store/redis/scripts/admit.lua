@@ -154,7 +154,7 @@ function operations.admit(op)
 
   local result
   if op.peek then
-    result = { status = 'peeked' }
+    result = { status = 'peeked', obstacles = (obstaclesOf(op)) }
   elseif known and known.state ~= 'waiting' then
     result = repeatAdmission(op, known)
   else

@@ -1,0 +1,60 @@
+import { createHash } from 'node:crypto';
+import type { Refusal } from '../limiter/decision.ts';
+import type { Caller, Work } from '../limiter/facts.ts';
+import type { Identity, Policy } from '../policy/types.ts';
+import { readApiKey } from '../request/api-key.ts';
+import { NO_QUERY } from '../request/query.ts';
+import { readRequest } from '../request/read-request.ts';
+import { statedWork } from '../request/stated-work.ts';
+
+/** A request and its sender, as the flags give them. */
+export interface Question {
+  readonly method: string;
+  readonly path: string;
+  readonly contentType: string;
+  readonly body?: Buffer | undefined;
+  /** Names the endpoint as a lease does, in place of a method and path. */
+  readonly endpoint?: string | undefined;
+  readonly model?: string | undefined;
+  readonly tokens?: number | undefined;
+  readonly maxOutput?: number | undefined;
+  readonly account?: string | undefined;
+  readonly key?: string | undefined;
+  readonly apiKey?: string | undefined;
+  readonly tier?: string | undefined;
+}
+
+const ANYONE: Identity = { kind: 'trusted', account: { header: 'x-account' }, key: undefined, tier: undefined };
+
+/** `free` for a request that no limit is asked about. */
+export function workAsked(policy: Policy, question: Question): Work | Refusal | 'free' {
+  const { method, path, contentType, endpoint, model, tokens, maxOutput } = question;
+  if (endpoint !== undefined) return statedWork(policy, question);
+
+  const isStated = model !== undefined || tokens !== undefined || maxOutput !== undefined;
+  const body = question.body ?? Buffer.from(isStated ? JSON.stringify({ model }) : '');
+  // The flags name the caller, so the request needs no credentials.
+  const headers = new Map([
+    ['x-account', 'anyone'],
+    ['content-type', contentType],
+  ]);
+  const reading = readRequest({ ...policy, identity: ANYONE }, { method, path, headers, body });
+  if (reading.kind === 'refused') return reading.refusal;
+  if (reading.kind !== 'limited' || reading.work.endpoint.serve) return 'free';
+
+  const { work } = reading;
+  if (!isStated || !work.tokens) return work;
+  const input = tokens ?? 0;
+  const outputBound = maxOutput ?? work.tokens.outputBound;
+  return { ...work, tokens: { ...work.tokens, input, inputAtLeast: input, outputBound } };
+}
+
+/** Undefined if the flags name nobody. */
+export function callerAsked({ identity }: Policy, { account, key, apiKey }: Question): Caller | undefined {
+  if (account !== undefined) return { account, key };
+  if (key !== undefined) throw new Error('--key is the id of a key within an account. Give --account too.');
+  if (apiKey === undefined) return undefined;
+  if (identity.kind !== 'apiKeys') throw new Error('This policy does not identify callers by API key. Give --account.');
+  const secret = readApiKey(new Map([['x-api-key', apiKey]]), NO_QUERY, identity.registeredOnly);
+  return { keyHash: createHash('sha256').update(secret).digest('hex') };
+}
