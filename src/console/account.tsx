@@ -1,6 +1,37 @@
+import './styles/account.css';
 import type { VNode } from 'preact';
-import { Loading } from './ui/states.tsx';
+import { Credits } from './account/credits.tsx';
+import { Keys } from './account/keys.tsx';
+import { Leases } from './account/leases.tsx';
+import { Limits } from './account/limits.tsx';
+import { Settings } from './account/settings.tsx';
+import { Standing } from './account/standing.tsx';
+import type { Account } from './account/types.ts';
+import { accountPath } from './api.ts';
+import { useSession } from './session.ts';
+import { Loaded } from './ui/states.tsx';
+import { useApi } from './use-api.ts';
 
-export function AccountPage(_props: { id: string }): VNode {
-  return <Loading />;
+export function AccountPage({ id }: { id: string }): VNode {
+  const isAdmin = useSession().role === 'admin';
+  const resource = useApi<Account>(accountPath(id));
+  return (
+    <Loaded from={resource}>
+      {(account) => (
+        <>
+          {isAdmin && account.ignored.length > 0 && (
+            <p class="notice warn">The policy has no use for these stored settings: {account.ignored.join('; ')}</p>
+          )}
+          <Standing account={account} />
+          <Limits account={account} onChange={resource.reload} />
+          <div class="grid pairs">
+            <Leases id={id} />
+            <Keys account={account} onChange={resource.reload} />
+            {(account.balance !== null || Number(account.purchased) !== 0) && <Credits id={id} />}
+            {isAdmin && <Settings account={account} onChange={resource.reload} />}
+          </div>
+        </>
+      )}
+    </Loaded>
+  );
 }

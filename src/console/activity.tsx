@@ -1,6 +1,67 @@
+import './styles/account.css';
 import type { VNode } from 'preact';
-import { Loading } from './ui/states.tsx';
+import { useState } from 'preact/hooks';
+import { KeyChoice, useKeyChoice } from './account/key-choice.tsx';
+import { limitsFor } from './account/limit-text.ts';
+import type { Account, Limit } from './account/types.ts';
+import { PeakCharts, TrafficCharts } from './activity/charts.tsx';
+import { type Minute, timelineOf } from './activity/timeline.ts';
+import { accountPath, withQuery } from './api.ts';
+import { Card } from './ui/card.tsx';
+import { Empty, Loaded } from './ui/states.tsx';
+import { useApi } from './use-api.ts';
 
-export function ActivityPage(_props: { id: string }): VNode {
-  return <Loading />;
+const HOUR = { label: '1 h', minutes: 60, perPoint: 1, each: 'minute', everyMs: 3000 };
+const DAY = { label: '24 h', minutes: 1440, perPoint: 10, each: '10 minutes', everyMs: 30_000 };
+
+interface Activity {
+  readonly from: string;
+  readonly to: string;
+  readonly minutes: readonly Minute[];
+}
+
+export function ActivityPage({ id }: { id: string }): VNode {
+  // An account that is not registered has activity too, so the charts do not wait for this.
+  const { data: account } = useApi<Account>(accountPath(id), DAY.everyMs);
+  const keys = account?.keys ?? [];
+  const [key, choose] = useKeyChoice(keys);
+  const [span, setSpan] = useState(HOUR);
+  const path = withQuery(accountPath(id, 'activity'), { key, minutes: span.minutes });
+  const activity = useApi<Activity>(path, span.everyMs);
+  const limits = new Map<string, Limit>(account && limitsFor(account, key));
+  return (
+    <>
+      <div class="row">
+        {[HOUR, DAY].map((each) => (
+          <button key={each.label} type="button" aria-pressed={each === span} onClick={() => setSpan(each)}>
+            {each.label}
+          </button>
+        ))}
+        <KeyChoice keys={keys} chosen={key} choose={choose} />
+      </div>
+      <Loaded from={activity}>
+        {({ from, to, minutes }) => {
+          if (minutes.length === 0) {
+            return (
+              <Card title="Traffic">
+                <Empty title={`No traffic in the last ${span.label}`}>Requests show here as they arrive.</Empty>
+              </Card>
+            );
+          }
+          const timeline = timelineOf(minutes, from, to, span.perPoint);
+          const used = [...new Set(minutes.flatMap(({ peaks = {} }) => Object.keys(peaks)))].sort();
+          return (
+            <>
+              <Card title="Traffic" hint={`In each ${span.each}.`}>
+                <TrafficCharts timeline={timeline} />
+              </Card>
+              <Card title="Use of each limit" hint={`The highest share in each ${span.each}.`}>
+                <PeakCharts timeline={timeline} names={used} limits={limits} />
+              </Card>
+            </>
+          );
+        }}
+      </Loaded>
+    </>
+  );
 }

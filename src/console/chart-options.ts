@@ -1,10 +1,11 @@
 /** How uPlot draws a chart. Colours are read from the style sheet at each paint, so they follow the theme. */
 import uPlot from 'uplot';
+import type { Tone } from './ui/badge.tsx';
 
 export interface Series {
   readonly label: string;
   readonly values: readonly number[];
-  readonly tone?: 'normal' | 'bad' | 'quiet';
+  readonly tone?: Tone;
 }
 
 export interface Drawing {

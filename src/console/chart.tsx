@@ -1,9 +1,9 @@
-import type { JSX } from 'preact';
+import 'uplot/dist/uPlot.min.css';
+import './styles/chart.css';
+import type { VNode } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
 import uPlot from 'uplot';
-import { type Drawing, plotOptions, type Series } from './chart-options.ts';
-
-export type { Series };
+import { type Drawing, plotOptions } from './chart-options.ts';
 
 export interface ChartProps extends Drawing {
   readonly title: string;
@@ -16,10 +16,10 @@ export interface ChartProps extends Drawing {
 const CLOCK = new Intl.DateTimeFormat(undefined, { hour: '2-digit', minute: '2-digit', hourCycle: 'h23' });
 
 /** Values over time. The pointer or the arrow keys read one point; the label says in words what is drawn. */
-export function Chart(props: ChartProps): JSX.Element {
+export function Chart(props: ChartProps): VNode {
   const { title, times, series, format, ceiling, headline } = props;
   const host = useRef<HTMLDivElement>(null);
-  const plot = useRef<uPlot>();
+  const plot = useRef<uPlot>(null);
   const latest = useRef(props);
   latest.current = props;
   const [index, setIndex] = useState<number | null>(null);
@@ -35,11 +35,8 @@ export function Chart(props: ChartProps): JSX.Element {
     const repaint = (): void => made.redraw(false);
     const scheme = matchMedia('(prefers-color-scheme: dark)');
     scheme.addEventListener('change', repaint);
-    const theme = new MutationObserver(repaint);
-    theme.observe(document.documentElement, { attributes: true });
     return () => {
       sizes.disconnect();
-      theme.disconnect();
       scheme.removeEventListener('change', repaint);
       made.destroy();
     };
@@ -75,9 +72,9 @@ export function Chart(props: ChartProps): JSX.Element {
         onBlur={() => plot.current?.setCursor({ left: -10, top: -10 })}
       />
       <div class="chart-legend" aria-live={time === undefined ? 'off' : 'polite'}>
-        {series.map(({ label, values, tone = 'normal' }) => (
+        {series.map(({ label, values, tone = 'accent' }) => (
           <span key={label}>
-            <i class={`chart-swatch chart-${tone}`} />
+            <i class={`chart-swatch ${tone}`} />
             {label} {index !== null && <b>{format(values[index] ?? 0)}</b>}
           </span>
         ))}

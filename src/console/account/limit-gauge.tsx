@@ -1,0 +1,82 @@
+import type { VNode } from 'preact';
+import { useRef, useState } from 'preact/hooks';
+import { formatCount, formatSeconds } from '../format.ts';
+import { useSession } from '../session.ts';
+import { Gauge } from '../ui/gauge.tsx';
+import { LimitEditor, type Target } from './limit-editor.tsx';
+import { amountText, countsText, sustainedOf } from './limit-text.ts';
+import type { LimitUsage } from './types.ts';
+
+const SOURCES = { key: 'set on the key', account: 'set on the account', tier: 'from the tier', default: 'the default' };
+
+interface LimitGaugeProps {
+  readonly target: Target;
+  /** Absent for a limit in shadow. */
+  readonly usage: LimitUsage | undefined;
+  onChange(): void;
+}
+
+export function LimitGauge({ target, usage, onChange }: LimitGaugeProps): VNode {
+  const { name, limit } = target;
+  const { role, currency } = useSession();
+  const [editing, setEditing] = useState(false);
+  const button = useRef<HTMLButtonElement>(null);
+  const close = (): void => {
+    setEditing(false);
+    button.current?.focus();
+  };
+
+  const label = limit.label ?? name;
+  const ceiling = sustainedOf(limit.value);
+  const blocked = Number(ceiling) === 0;
+  const most = blocked ? 'blocked' : amountText(limit, ceiling, currency);
+  const used = usage?.used ?? null;
+  return (
+    <li class="limit" aria-label={label}>
+      {used === null || blocked ? (
+        <div class="gauge">
+          <div class="gauge-text">
+            <span>{label}</span>
+            <span class="muted">{most}</span>
+          </div>
+          <div class="limit-idle" />
+        </div>
+      ) : (
+        <Gauge
+          label={label}
+          share={Number(used) / Number(ceiling)}
+          text={`${amountText(limit, used, currency)} of ${most}`}
+        />
+      )}
+      <div class="limit-foot">
+        <p class="muted">{notesOf(target, usage).join(' · ')}</p>
+        {(role === 'admin' || limit.ownerMaySet) && (
+          <button
+            ref={button}
+            type="button"
+            class="small"
+            aria-label={`Edit ${label}`}
+            aria-expanded={editing}
+            onClick={() => setEditing(!editing)}
+          >
+            Edit
+          </button>
+        )}
+      </div>
+      {editing && <LimitEditor target={target} onChange={onChange} close={close} />}
+    </li>
+  );
+}
+
+function notesOf({ limit, key }: Target, usage: LimitUsage | undefined): string[] {
+  const { value, source, scope, window } = limit;
+  const notes = [countsText(limit), SOURCES[source]];
+  if (typeof value === 'object') notes.push(`bursts to ${formatCount(value.burst)}`);
+  if (!usage) return [...notes, 'in shadow, so it refuses nothing'];
+  if (usage.resetIn && Number(usage.used) > 0) notes.push(`frees up in ${formatSeconds(usage.resetIn)}`);
+  if (usage.queued) notes.push(`${formatCount(usage.queued)} in line`);
+  if (usage.used === null && value !== 'unlimited' && Number(value) !== 0 && window !== 'request') {
+    notes.push(`choose a ${scope === 'key' && !key ? 'key' : 'counter'} to see its use`);
+  }
+  return notes;
+}

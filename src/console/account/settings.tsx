@@ -1,0 +1,100 @@
+import type { VNode } from 'preact';
+import { useState } from 'preact/hooks';
+import { accountPath, api } from '../api.ts';
+import { Card } from '../ui/card.tsx';
+import { Problem } from '../ui/states.tsx';
+import { useApi } from '../use-api.ts';
+import { Field, submitting, useAction } from './form.tsx';
+import type { Account, AccountProps } from './types.ts';
+
+type Values = Record<'tier' | 'timezone' | 'burstUntil', string>;
+
+const ZONES = ['UTC', ...Intl.supportedValuesOf('timeZone').filter((zone) => zone !== 'UTC')];
+
+export function Settings({ account, onChange }: AccountProps): VNode {
+  const policy = useApi<{ ladder: { tiers: { name: string }[] } }>('/policy', 0);
+  const action = useAction();
+  // Only what was touched is sent, so that a save neither undoes another's change nor pins an inherited value.
+  const [edits, setEdits] = useState<Partial<Values>>({});
+  const [saved, setSaved] = useState(false);
+  const stored = valuesOf(account);
+  const values = { ...stored, ...edits };
+  const tiers = new Set([...(policy.data?.ladder.tiers.map(({ name }) => name) ?? []), stored.tier]);
+  tiers.delete('');
+
+  const bound = (name: keyof Values): { value: string; onInput(event: Event): void } => ({
+    value: values[name],
+    onInput: (event) => {
+      setEdits({ ...edits, [name]: (event.currentTarget as HTMLInputElement).value });
+      setSaved(false);
+    },
+  });
+  const save = submitting(() =>
+    action.run(async () => {
+      const body = Object.fromEntries(Object.entries(edits).map(([name, text]) => [name, text.trim() || null]));
+      if (edits.burstUntil) body.burstUntil = new Date(edits.burstUntil).toISOString();
+      await api('PATCH', accountPath(account.id), body);
+      setEdits({});
+      setSaved(true);
+      onChange();
+    }),
+  );
+  const field = action.failure?.field ?? '';
+  const problemAt = (name: keyof Values): string | undefined => (field === name ? action.problem : undefined);
+
+  return (
+    <Card title="Settings">
+      <form class="editor" onSubmit={save}>
+        {policy.error && <Problem retry={policy.reload}>{policy.error.message}</Problem>}
+        <div class="fields">
+          <Field label="Tier override" hint="A higher earned tier still applies." problem={problemAt('tier')}>
+            {(attributes) => (
+              <select {...attributes} {...bound('tier')}>
+                <option value="">None</option>
+                {Array.from(tiers, (name) => (
+                  <option key={name} value={name}>
+                    {name}
+                  </option>
+                ))}
+              </select>
+            )}
+          </Field>
+          <Field label="Time zone" hint="Where its days and months begin." problem={problemAt('timezone')}>
+            {(attributes) => <input {...attributes} {...bound('timezone')} list="zones" autocomplete="off" />}
+          </Field>
+        </div>
+        <datalist id="zones">
+          {ZONES.map((zone) => (
+            <option key={zone} value={zone} />
+          ))}
+        </datalist>
+        <Field
+          label="Extended burst until"
+          hint="In your own time zone. Until then, bursts are not rationed."
+          problem={problemAt('burstUntil')}
+        >
+          {(attributes) => (
+            <input {...attributes} {...bound('burstUntil')} type="datetime-local" max="9999-12-30T00:00" />
+          )}
+        </Field>
+        {action.failure && !(field in values) && <Problem>{action.failure.message}</Problem>}
+        <div class="row">
+          <button type="submit" class="primary" aria-busy={action.busy}>
+            Save settings
+          </button>
+          <span class="muted" role="status">
+            {saved && 'Saved.'}
+          </span>
+        </div>
+      </form>
+    </Card>
+  );
+}
+
+function valuesOf({ manualTier, timezone, burstUntil }: Account): Values {
+  return { tier: manualTier ?? '', timezone, burstUntil: burstUntil === null ? '' : localMinute(new Date(burstUntil)) };
+}
+
+function localMinute(time: Date): string {
+  return new Date(time.getTime() - time.getTimezoneOffset() * 60_000).toISOString().slice(0, 16);
+}

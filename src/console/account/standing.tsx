@@ -1,0 +1,52 @@
+import type { VNode } from 'preact';
+import { formatMoney, formatTime } from '../format.ts';
+import { useSession } from '../session.ts';
+import { Stat } from '../ui/card.tsx';
+import { Gauge } from '../ui/gauge.tsx';
+import type { Account } from './types.ts';
+
+const REASONS: Record<Account['tierSource'], string> = {
+  default: 'Every account starts here.',
+  purchases: 'Earned by purchases.',
+  plan: 'Given by the plan.',
+  manual: 'Set by the operator.',
+  identity: "Stated by the caller's identity.",
+};
+
+/** The tier and why, the way to the next, and the money. */
+export function Standing({ account }: { account: Account }): VNode {
+  const { tier, tierSource, nextTier, plan, balance, purchased, burstUntil } = account;
+  const { currency } = useSession();
+  const money = (amount: string): string => formatMoney(amount, currency);
+  return (
+    <div class="stats">
+      <Stat label="Tier" value={tier} hint={REASONS[tierSource]} />
+      {nextTier && (
+        <Stat
+          label="Next tier"
+          value={nextTier.name}
+          hint={
+            <Gauge
+              label={`${money(nextTier.remaining)} more in purchases`}
+              text={`${money(purchased)} of ${money(nextTier.purchased)}`}
+              share={Number(purchased) / Number(nextTier.purchased)}
+              tone="good"
+            />
+          }
+        />
+      )}
+      {plan && <Stat label="Plan" value={plan.tier} hint={renewalText(plan)} />}
+      {balance !== null && (
+        <Stat label="Balance" value={money(balance)} hint={`${money(purchased)} purchased in all.`} />
+      )}
+      {burstUntil !== null && Date.parse(burstUntil) > Date.now() && (
+        <Stat label="Extended burst" value="On" hint={`Until ${formatTime(burstUntil)}.`} />
+      )}
+    </div>
+  );
+}
+
+function renewalText({ renewsAt, next }: NonNullable<Account['plan']>): string {
+  if (renewsAt === null) return 'No renewal is set.';
+  return `${next === null ? 'Renewal:' : `Changes to ${next} on`} ${formatTime(renewsAt)}.`;
+}

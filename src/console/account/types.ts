@@ -1,0 +1,14 @@
+import type { z } from 'zod';
+import type { AccountView } from '../../http/account-view.ts';
+import type { UsageDocument } from '../../responses/usage-document.ts';
+
+export type Account = z.infer<typeof AccountView>;
+export type Key = Account['keys'][number];
+export type Limit = Account['limits'][string];
+export type LimitUsage = UsageDocument['limits'][string];
+
+export interface AccountProps {
+  readonly account: Account;
+  /** Called after an edit, to read the account again. */
+  onChange(): void;
+}

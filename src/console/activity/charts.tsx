@@ -1,0 +1,76 @@
+import type { VNode } from 'preact';
+import { amountText, sustainedOf } from '../account/limit-text.ts';
+import type { Limit } from '../account/types.ts';
+import { Chart } from '../chart.tsx';
+import type { Series } from '../chart-options.ts';
+import { formatCompact, formatCount, formatMoney } from '../format.ts';
+import { useSession } from '../session.ts';
+import { Empty } from '../ui/states.tsx';
+import type { Timeline } from './timeline.ts';
+
+const PERCENT = new Intl.NumberFormat('en-US', { style: 'percent', maximumFractionDigits: 1 });
+
+export function TrafficCharts({ timeline: { times, sums } }: { timeline: Timeline }): VNode {
+  const { currency } = useSession();
+  const money = (amount: number): string => formatMoney(amount, currency);
+  const shadow = sums('shadowRefusals');
+  const refusals: [Series, ...Series[]] = [{ label: 'Refusals', values: sums('refusals'), tone: 'bad' }];
+  if (shadow.some(Boolean)) refusals.push({ label: 'In shadow', values: shadow, tone: 'neutral' });
+
+  const chart = (series: [Series, ...Series[]], isMoney = false): VNode => {
+    const total = series[0].values.reduce((sum, value) => sum + value, 0);
+    return (
+      <Chart
+        title={series[0].label}
+        headline={`${isMoney ? money(total) : formatCount(total)} in all`}
+        times={times}
+        series={series}
+        format={isMoney ? money : formatCompact}
+        fractional={isMoney}
+      />
+    );
+  };
+  return (
+    <div class="charts pairs">
+      {chart([{ label: 'Requests', values: sums('requests') }])}
+      {chart(refusals)}
+      {chart([{ label: 'Tokens', values: sums('tokens') }])}
+      {chart([{ label: 'Spend', values: sums('spend'), tone: 'good' }], true)}
+    </div>
+  );
+}
+
+interface PeakChartsProps {
+  readonly timeline: Timeline;
+  readonly names: readonly string[];
+  /** Lacks a limit that has left the policy. */
+  readonly limits: ReadonlyMap<string, Limit>;
+}
+
+export function PeakCharts({ timeline, names, limits }: PeakChartsProps): VNode {
+  const { currency } = useSession();
+  if (names.length === 0) return <Empty title="No limit was used" />;
+  return (
+    <div class="charts">
+      {names.map((name) => {
+        const limit = limits.get(name);
+        const values = timeline.peaks(name);
+        // Keys can differ, so the account's value is not each one's ceiling.
+        const known = limit && (limit.scope !== 'key' || limit.source === 'key');
+        const label = known ? `Ceiling, now ${amountText(limit, sustainedOf(limit.value), currency)}` : 'Ceiling';
+        return (
+          <Chart
+            key={name}
+            title={limit?.label ?? name}
+            headline={`${PERCENT.format(Math.max(...values))} at most`}
+            times={timeline.times}
+            series={[{ label: 'Used', values }]}
+            format={PERCENT.format}
+            ceiling={{ value: 1, label }}
+            fractional
+          />
+        );
+      })}
+    </div>
+  );
+}
