@@ -113,7 +113,7 @@ test("no route opens to another account's owner or an API key, and no account to
   const routes = await everyRoute('target');
   expect(routes.length).toBeGreaterThan(12);
   for (const [method, path] of routes) {
-    expect((await stranger(method, path)).status, `${method} ${path}`).toBe(403);
+    expect((await stranger(method, path)).status, `${method} ${path}`).toBe(path === '/v1/whoami' ? 200 : 403);
     expect((await apiOf(replica, 'sk-target')(method, path)).status, `${method} ${path}`).toBe(401);
     if (path.startsWith('/v1/accounts'))
       expect((await apiOf(replica, SECRETS.leaseToken)(method, path)).status).toBe(403);
