@@ -56,6 +56,16 @@ describeStores('a decision', () => {
     expect(await t.state('a')).toBeUndefined();
   });
 
+  it('tells a peek what is in the way', async ({ t }) => {
+    const checks = [requests(9), slots(1), requests(1, { counter: 'all', shared: true })];
+    await t.hold('a', checks);
+    const { obstacles } = await t.hold('b', checks, { peek: true });
+    expect(obstacles).toMatchObject([
+      { check: 1, kind: 'slots' },
+      { check: 2, kind: 'window' },
+    ]);
+  });
+
   it('counts past a shadow limit, and reports it whatever the status', async ({ t }) => {
     const checks = [requests(1, { shadow: true }), slots(1, { shadow: true }), requests(2, { counter: 'real' })];
     await t.hold('a', checks);
