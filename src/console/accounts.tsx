@@ -1,6 +1,89 @@
 import type { VNode } from 'preact';
-import { Loading } from './ui/states.tsx';
+import { useState } from 'preact/hooks';
+import type { z } from 'zod';
+import type { AccountSummary } from '../http/account-view.ts';
+import { accountPath, withQuery } from './api.ts';
+import { formatMoney } from './format.ts';
+import { useSession } from './session.ts';
+import { Badge } from './ui/badge.tsx';
+import { type Page, Pager, usePaging } from './ui/pager.tsx';
+import { Empty, Loaded } from './ui/states.tsx';
+import { type Column, Table } from './ui/table.tsx';
+import { useApi } from './use-api.ts';
+
+type Summary = z.infer<typeof AccountSummary>;
+
+const PAGE_SIZE = 50;
+const POLL_MS = 15_000;
+
+const TIER_SOURCES: Record<Summary['tierSource'], string> = {
+  default: 'Lowest tier',
+  purchases: 'Purchases',
+  plan: 'Plan',
+  manual: 'Override',
+  identity: 'Identity',
+};
+
+/** Ids are ASCII and listed in byte order, so those with a prefix come right after this cursor. */
+function cursorBefore(prefix: string): string | undefined {
+  if (prefix === '') return undefined;
+  return `${prefix.slice(0, -1)}${String.fromCharCode(prefix.charCodeAt(prefix.length - 1) - 1)}\x7f`;
+}
+
+function columnsOf(accounts: readonly Summary[], currency: string): Column<Summary>[] {
+  const columns: Column<Summary>[] = [
+    { title: 'Account', cell: ({ id }) => <a href={`#${accountPath(id)}`}>{id}</a> },
+    { title: 'Tier', cell: ({ tier }) => <Badge tone="accent">{tier}</Badge> },
+    { title: 'Tier from', cell: ({ tierSource }) => TIER_SOURCES[tierSource] },
+    { title: 'Purchased', numeric: true, cell: ({ purchased }) => formatMoney(purchased, currency) },
+  ];
+  if (accounts.every(({ balance }) => balance === null)) return columns;
+  return [...columns, { title: 'Balance', numeric: true, cell: ({ balance }) => formatMoney(balance ?? 0, currency) }];
+}
 
 export function AccountsPage(): VNode {
-  return <Loading />;
+  const { currency } = useSession();
+  const [search, setSearch] = useState('');
+  const prefix = search.trim();
+  const paging = usePaging(prefix);
+  const after = paging.after ?? cursorBefore(prefix);
+  const page = useApi<Page<Summary>>(withQuery('/accounts', { after, limit: PAGE_SIZE }), POLL_MS);
+  const empty = prefix ? (
+    <Empty title={`No account's id starts with “${prefix}”`}>
+      An account that has only sent traffic is not listed.{' '}
+      <a href={`#${accountPath(prefix, 'activity')}`}>Open its activity</a>
+    </Empty>
+  ) : (
+    <Empty title="No accounts yet">
+      Declare one in the policy, or create one with <code>PATCH /v1/accounts/ID</code>.
+    </Empty>
+  );
+
+  return (
+    <div class="card">
+      <label class="field">
+        Search
+        <input
+          type="search"
+          placeholder="The start of an account's id"
+          maxLength={128}
+          autocapitalize="off"
+          value={search}
+          onInput={(event) => setSearch(event.currentTarget.value)}
+        />
+      </label>
+      <Loaded from={page}>
+        {({ items, next }) => {
+          const found = items.filter(({ id }) => id.startsWith(prefix));
+          const columns = columnsOf(found, currency);
+          return (
+            <>
+              <Table label="Accounts" columns={columns} rows={found} rowKey={({ id }) => id} empty={empty} />
+              <Pager paging={paging} next={found.length === items.length ? next : null} />
+            </>
+          );
+        }}
+      </Loaded>
+    </div>
+  );
 }

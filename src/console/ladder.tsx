@@ -1,6 +1,55 @@
 import type { VNode } from 'preact';
-import { Loading } from './ui/states.tsx';
+import { formatMoney, formatTime } from './format.ts';
+import type { LadderLimit, PolicyInForce } from './policy.ts';
+import { useSession } from './session.ts';
+import { Badge } from './ui/badge.tsx';
+import { Card } from './ui/card.tsx';
+import { Empty, Loaded } from './ui/states.tsx';
+import { type Column, Table } from './ui/table.tsx';
+import { useApi } from './use-api.ts';
+
+function LimitName({ name, label, notes }: LadderLimit): VNode {
+  return (
+    <>
+      <strong>{name}</strong>
+      <p class="muted">{[label, ...notes].filter(Boolean).join(' · ')}</p>
+    </>
+  );
+}
+
+function Value({ text = '' }: { text: string | undefined }): VNode {
+  if (text === 'blocked') return <Badge tone="bad">blocked</Badge>;
+  return <span class={text === 'unlimited' ? 'muted' : undefined}>{text}</span>;
+}
+
+function columnsOf({ tiers }: PolicyInForce['ladder'], currency: string): Column<LadderLimit>[] {
+  return [
+    { title: 'Limit', cell: (limit) => <LimitName {...limit} /> },
+    { title: 'Counts', cell: ({ counts }) => counts.replace(/^spend/, currency.toUpperCase()) },
+    { title: 'Per', cell: ({ per }) => per },
+    ...tiers.map(({ name, purchased }, rank) => ({
+      title: Number(purchased) > 0 ? `${name} (from ${formatMoney(Number(purchased), currency)})` : name,
+      numeric: true,
+      cell: ({ values }: LadderLimit) => <Value text={values[rank]} />,
+    })),
+  ];
+}
 
 export function LadderPage(): VNode {
-  return <Loading />;
+  const { currency } = useSession();
+  return (
+    <Loaded from={useApi<PolicyInForce>('/policy')}>
+      {({ ladder, hash, loadedAt }) => (
+        <Card title="Each limit in each tier" hint={`Policy ${hash}, loaded ${formatTime(loadedAt)}`}>
+          <Table
+            label="Ladder"
+            columns={columnsOf(ladder, currency)}
+            rows={ladder.limits}
+            rowKey={({ name }) => name}
+            empty={<Empty title="The policy has no limits" />}
+          />
+        </Card>
+      )}
+    </Loaded>
+  );
 }

@@ -1,6 +1,43 @@
 import type { VNode } from 'preact';
-import { Loading } from './ui/states.tsx';
+import { accountPath, withQuery } from './api.ts';
+import { type Refusal, refusalColumns } from './logs/columns.tsx';
+import { FILTER_NAMES, FilterForm, type Filters } from './logs/filters.tsx';
+import { navigate, useRoute } from './route.ts';
+import { Card } from './ui/card.tsx';
+import { type Page, Pager, usePaging } from './ui/pager.tsx';
+import { Empty, Loaded } from './ui/states.tsx';
+import { Table } from './ui/table.tsx';
+import { useApi } from './use-api.ts';
 
-export function LogsPage(_props: { account?: string }): VNode {
-  return <Loading />;
+const PAGE_SIZE = 50;
+
+/** The refusals of one account, or of all. The filters are in the address, so that a search can be shared. */
+export function LogsPage({ account }: { account?: string }): VNode {
+  const { path, query } = useRoute();
+  const isForAll = account === undefined;
+  const names = FILTER_NAMES.filter((name) => query.get(name) && (isForAll || name !== 'account'));
+  const filters: Filters = Object.fromEntries(names.map((name) => [name, query.get(name)]));
+  const paging = usePaging(JSON.stringify(filters));
+  const source = isForAll ? '/refusals' : accountPath(account, 'refusals');
+  const page = useApi<Page<Refusal>>(withQuery(source, { ...filters, after: paging.after, limit: PAGE_SIZE }));
+  const empty =
+    names.length > 0 ? (
+      <Empty title="No refusal matches">Filters match whole values, and only recent refusals are kept.</Empty>
+    ) : (
+      <Empty title="No refusals">A refused request appears here within seconds.</Empty>
+    );
+
+  return (
+    <Card title="Refusals" hint="Newest first, in your time zone. A shadow refusal was recorded but not enforced.">
+      <FilterForm filters={filters} offersAccount={isForAll} apply={(next) => navigate(withQuery(path, next))} />
+      <Loaded from={page}>
+        {({ items, next }) => (
+          <>
+            <Table label="Refusals" columns={refusalColumns(isForAll)} rows={items} empty={empty} />
+            <Pager paging={paging} next={next} />
+          </>
+        )}
+      </Loaded>
+    </Card>
+  );
 }

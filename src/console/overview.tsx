@@ -1,6 +1,50 @@
 import type { VNode } from 'preact';
-import { Loading } from './ui/states.tsx';
+import { useState } from 'preact/hooks';
+import { Rankings } from './overview/rankings.tsx';
+import { Service } from './overview/service.tsx';
+import { SharedPools } from './overview/shared.tsx';
+import { Traffic } from './overview/traffic.tsx';
+import type { Overview } from './overview/types.ts';
+import { Loaded, Problem } from './ui/states.tsx';
+import { useApi } from './use-api.ts';
+
+const PERIODS = { 15: 'Last 15 minutes', 60: 'Last hour', 360: 'Last 6 hours', 1440: 'Last 24 hours' };
 
 export function OverviewPage(): VNode {
-  return <Loading />;
+  const [minutes, setMinutes] = useState('60');
+  const overview = useApi<Overview>(`/overview?minutes=${minutes}`);
+  return (
+    <>
+      <select
+        class="beside-heading"
+        aria-label="Period"
+        value={minutes}
+        onChange={(event) => setMinutes(event.currentTarget.value)}
+      >
+        {Object.entries(PERIODS).map(([value, text]) => (
+          <option key={value} value={value}>
+            {text}
+          </option>
+        ))}
+      </select>
+      <Loaded from={overview}>
+        {(data) => (
+          <>
+            {data.store.up ? (
+              <>
+                <Traffic minutes={data.minutes} period={Number(minutes)} />
+                <Rankings {...data} />
+              </>
+            ) : (
+              <Problem>The store is not answering, so traffic cannot be shown.</Problem>
+            )}
+            <div class="grid">
+              {data.store.up && <SharedPools limits={data.shared} />}
+              <Service store={data.store} />
+            </div>
+          </>
+        )}
+      </Loaded>
+    </>
+  );
 }

@@ -1,0 +1,18 @@
+import type { Minute } from '../activity/timeline.ts';
+
+export interface SharedLimit {
+  readonly limit: string;
+  readonly count: 'requests' | 'tokens' | 'slots' | 'spend';
+  readonly value: number | string;
+  readonly used: number | string;
+}
+
+/** The answer of `GET /v1/overview`. */
+export interface Overview {
+  readonly minutes: readonly Minute[];
+  readonly refusalsByLimit: readonly { readonly limit: string; readonly refusals: number }[];
+  readonly busiest: readonly { readonly account: string; readonly requests: number }[];
+  readonly mostRefused: readonly { readonly account: string; readonly refusals: number }[];
+  readonly shared: readonly SharedLimit[];
+  readonly store: { readonly kind: 'memory' | 'redis'; readonly up: boolean };
+}

@@ -1,0 +1,19 @@
+export interface LadderLimit {
+  readonly name: string;
+  readonly label?: string;
+  readonly counts: string;
+  readonly per: string;
+  readonly values: readonly string[];
+  readonly notes: readonly string[];
+}
+
+/** The answer of `GET /v1/policy`. */
+export interface PolicyInForce {
+  readonly hash: string;
+  readonly loadedAt: string;
+  readonly reloadError: { readonly message: string; readonly at: string } | null;
+  readonly ladder: {
+    readonly tiers: readonly { readonly name: string; readonly purchased?: string }[];
+    readonly limits: readonly LadderLimit[];
+  };
+}
