@@ -25,6 +25,7 @@ interface EnvoyFlags extends TiergateTls {
   readonly failOpen?: boolean;
   readonly maxBody: number;
   readonly heartbeat: number;
+  readonly trafficLog?: string;
   readonly admin?: string;
 }
 
@@ -67,6 +68,7 @@ export function envoyCommand(): Command {
         .argParser(parseHeartbeat)
         .default(heartbeatMs, '10s'),
     )
+    .addOption(option('--traffic-log <file>', 'have Envoy write the log that "tiergate simulate" replays'))
     .addOption(option('--admin <address>', "where Envoy's admin interface listens (default: off)"))
     .addHelpText('after', EXAMPLES)
     .action((flags: EnvoyFlags, command: Command): void => {

@@ -8,6 +8,7 @@ import { explainCommand } from './explain.ts';
 import { exportCommand } from './export.ts';
 import { importCommand } from './import.ts';
 import { serveCommand } from './serve.ts';
+import { simulateCommand } from './simulate.ts';
 import { validateCommand } from './validate.ts';
 
 const program = new Command('tiergate')
@@ -22,6 +23,7 @@ for (const command of [
   envoyCommand(),
   validateCommand(),
   explainCommand(),
+  simulateCommand(),
   demoCommand(),
   exportCommand(),
   importCommand(),

@@ -35,6 +35,8 @@ export interface FilterSettings {
   /** For calls that never wait: settles, and admits at the descriptor door. */
   readonly callTimeoutMs: number;
   readonly factHeaders: Readonly<Partial<Record<Fact, string>>>;
+  /** A file on Envoy's machine, for the log that `tiergate simulate` replays. */
+  readonly trafficLog?: string;
 }
 
 export type FilterOptions = { readonly [Name in keyof FilterSettings]?: FilterSettings[Name] | undefined };

@@ -15,6 +15,7 @@ import {
   UNANSWERED,
 } from './names.ts';
 import { tapSource } from './tap-source.ts';
+import { TRAFFIC_LOG_METADATA, trafficLogger } from './traffic-log.ts';
 
 /**
  * Headers that a client may not send: ours, and those with which Envoy would cut a request short or run it twice.
@@ -48,11 +49,12 @@ export function httpFilters(options: FilterOptions = {}): EnvoyConfig[] {
 export function connectionManagerSettings(options: FilterOptions = {}): EnvoyConfig {
   const settings = filterSettings(options);
   const patience = { stream_idle_timeout: duration(settings.checkTimeoutMs + 60_000) };
-  if (settings.heartbeatMs === 0) return patience;
+  const traffic = settings.trafficLog ? [trafficLogger(settings.trafficLog, settings.door)] : [];
+  if (settings.heartbeatMs === 0) return traffic.length > 0 ? { ...patience, access_log: traffic } : patience;
   return {
     ...patience,
     access_log_options: { access_log_flush_interval: duration(settings.heartbeatMs) },
-    access_log: [heartbeat(settings)],
+    access_log: [heartbeat(settings), ...traffic],
   };
 }
 
@@ -154,8 +156,11 @@ function rateLimit(settings: FilterSettings, service: EnvoyConfig, fields: Envoy
 function admitService(settings: FilterSettings): EnvoyConfig {
   const tryMs = settings.door === 'check' ? settings.checkTimeoutMs : settings.callTimeoutMs;
   const service = grpcService(settings.admitCluster, settings, tryMs, ADMIT_RETRIES);
-  if (settings.heartbeatMs === 0) return service;
-  return { ...service, initial_metadata: [{ key: HEARTBEAT_METADATA, value: String(settings.heartbeatMs) }] };
+  const metadata = [
+    ...(settings.heartbeatMs === 0 ? [] : [{ key: HEARTBEAT_METADATA, value: String(settings.heartbeatMs) }]),
+    ...(settings.trafficLog ? [{ key: TRAFFIC_LOG_METADATA, value: '1' }] : []),
+  ];
+  return metadata.length > 0 ? { ...service, initial_metadata: metadata } : service;
 }
 
 /**

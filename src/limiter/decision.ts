@@ -97,6 +97,8 @@ export interface Queued extends Report {
 export interface Waiting {
   readonly outcome: 'waiting';
   readonly account: string;
+  /** When it joined the line, whose line that is, and when its wait times out. */
+  readonly joined: { readonly now: number; readonly limit: Limit; readonly deadline: number };
   readonly turn: Promise<Decision>;
   /** Gives up the place, and undoes a grant that is on its way. `turn` then resolves to a refusal. */
   leave(): void;

@@ -77,7 +77,8 @@ export class WaitingRoom {
     this.#timer ??= setInterval(() => this.#tick(), TICK_MS);
     if (this.#wokenEarly.delete(name)) void this.#ask(waiter);
     const quit = (how: Waiter['quitting']) => (): void => this.#quit(waiter, how);
-    return { outcome: 'waiting', account: ref.account, turn, leave: quit('leave'), handOff: quit('handOff') };
+    const joined = { now: place.now, limit: place.limit, deadline: place.deadline };
+    return { outcome: 'waiting', account: ref.account, joined, turn, leave: quit('leave'), handOff: quit('handOff') };
   }
 
   wake(name: string): void {

@@ -18,7 +18,8 @@ const FAILURES: Readonly<Record<string, string>> = {
   EPIPE: 'the reader has closed the pipe',
 };
 
-function explain(action: string): (error: NodeJS.ErrnoException) => never {
+/** Turns a system error into a sentence that begins "Cannot" and the action. */
+export function explain(action: string): (error: NodeJS.ErrnoException) => never {
   return (error) => {
     if (!error.syscall) throw error;
     throw new Error(`Cannot ${action}: ${FAILURES[error.code ?? ''] ?? error.message}.`);

@@ -6,6 +6,7 @@ import type { Policy } from '../../policy/types.ts';
 import { type HttpRequest, type RequestReading, readRequest } from '../../request/read-request.ts';
 import { responderFor } from '../../responses/responder.ts';
 import { REQUEST_ID_HEADER } from '../names.ts';
+import { withTrafficFacts } from '../traffic-log.ts';
 import type { Arrival } from './arrival.ts';
 import { httpRequestOf } from './check-request.ts';
 import { forward, type LimitedReading, pass, replyDirectly, type SessionReading } from './check-response.ts';
@@ -124,7 +125,8 @@ export class CheckDoor {
     });
     const decision = answer.outcome === 'waiting' ? await this.#waitInLine(visit, answer) : answer;
     if (decision.outcome === 'queued') throw new Error('the limiter gave a Check a place that is kept by polling');
-    return this.#answer(visit, reading, decision);
+    const waitedMs = answer.outcome === 'waiting' ? Math.max(0, decision.now - answer.joined.now) : undefined;
+    return withTrafficFacts(call, await this.#answer(visit, reading, decision), { work, decision, waitedMs });
   }
 
   async #connect(visit: Visit, reading: SessionReading): Promise<CheckResponse> {

@@ -4,6 +4,7 @@ import { UNAVAILABLE } from '../../limiter/refusals.ts';
 import type { Policy } from '../../policy/types.ts';
 import { responderFor } from '../../responses/responder.ts';
 import { answerMetadata } from '../names.ts';
+import { withTrafficFacts } from '../traffic-log.ts';
 import { type Call, type DoorContext, hasHeartbeats } from './context.ts';
 import { type DescriptorReading, readDescriptors } from './descriptor-facts.ts';
 import { descriptorResponse, plainOk } from './descriptor-response.ts';
@@ -39,7 +40,8 @@ export class DescriptorDoor {
               () => this.#admit(call, policy, reading),
               (refusal) => this.#context.limiter.turnAway(reading.id ?? randomUUID(), refusal),
             );
-      return descriptorResponse(descriptors, decision, responder);
+      const response = descriptorResponse(descriptors, decision, responder);
+      return reading.kind === 'limited' ? withTrafficFacts(call, response, { work: reading.work, decision }) : response;
     } catch (err) {
       this.#context.log.error({ err }, 'a rate limit call failed, and its request was refused');
       return descriptorResponse(descriptors, this.#context.limiter.turnAway(randomUUID(), UNAVAILABLE), responder);

@@ -1,0 +1,83 @@
+// The access log that `tiergate simulate` replays.
+import type { Decision } from '../limiter/decision.ts';
+import type { Work } from '../limiter/facts.ts';
+import { type EnvoyConfig, extension } from './config-values.ts';
+import type { Door } from './filter-settings.ts';
+import { CHECK_NAMESPACE, DESCRIPTOR_NAMESPACE, type StringStruct, TAP_ENTRIES, TAP_NAMESPACE } from './names.ts';
+
+/** gRPC metadata on an admit call. Only a call that has it is answered with the log's facts. */
+export const TRAFFIC_LOG_METADATA = 'x-tiergate-traffic-log';
+
+/** The tap's findings that the log keeps, each in a column named `tap_` and its key. */
+export const LOGGED_TAP_ENTRIES: readonly string[] = Object.values(TAP_ENTRIES).filter(
+  (key) => key !== TAP_ENTRIES.status,
+);
+
+export interface Decided {
+  readonly work: Work;
+  readonly decision: Decision;
+  readonly waitedMs?: number | undefined;
+}
+
+/** Each is a column of the log and a key of the answer's metadata. */
+const FACTS = Object.entries<(decided: Decided) => string | number | undefined>({
+  account: ({ decision }) => decision.account,
+  key: ({ decision }) => decision.key,
+  tier: ({ decision }) => decision.tier,
+  endpoint: ({ work }) => work.endpoint.name,
+  model: ({ work }) => work.model,
+  modality: ({ work }) => work.modality,
+  pool: ({ work }) => work.pool,
+  input_estimate: ({ work }) => work.tokens?.input,
+  input_at_least: ({ work }) => work.tokens?.inputAtLeast,
+  max_tokens: ({ work }) => work.tokens?.outputBound,
+  answers: ({ work }) => work.tokens?.answers,
+  units: ({ work }) => work.units,
+  decision: ({ decision }) => (decision.outcome === 'refused' ? decision.refusal.code : decision.outcome),
+  waited_ms: ({ waitedMs }) => waitedMs,
+});
+
+/** Adds the log's facts to a door's answer, if the call asks for them. */
+export function withTrafficFacts<Answer extends { readonly dynamicMetadata?: StringStruct | undefined }>(
+  call: { readonly metadata: { get(key: string): readonly unknown[] } },
+  answer: Answer,
+  decided: Decided,
+): Answer {
+  if (call.metadata.get(TRAFFIC_LOG_METADATA).length === 0) return answer;
+  const fields = { ...answer.dynamicMetadata?.fields };
+  for (const [name, read] of FACTS) {
+    const value = read(decided);
+    if (value !== undefined) fields[name] = { stringValue: String(value) };
+  }
+  return { ...answer, dynamicMetadata: { fields } };
+}
+
+/** One line for each request whose account is known. It has no query, lease or credential. */
+export function trafficLogger(path: string, door: Door): EnvoyConfig {
+  const namespace = door === 'check' ? CHECK_NAMESPACE : DESCRIPTOR_NAMESPACE;
+  const columns = {
+    time: '%START_TIME(%Y-%m-%dT%H:%M:%E6SZ)%',
+    duration_ms: '%DURATION%',
+    status: '%RESPONSE_CODE%',
+    // The descriptor door neither routes by path nor holds a request in line.
+    ...(door === 'check' ? { method: '%REQ(:METHOD)%', path: '%PATH(NQ)%' } : { can_wait: 'false' }),
+    ...Object.fromEntries(FACTS.map(([name]) => [name, `%DYNAMIC_METADATA(${namespace}:${name})%`])),
+    ...Object.fromEntries(
+      LOGGED_TAP_ENTRIES.map((key) => [`tap_${key}`, `%DYNAMIC_METADATA(${TAP_NAMESPACE}:${key})%`]),
+    ),
+  };
+  const hasAccount = { filter: namespace, path: [{ key: 'account' }], value: { present_match: true } };
+  const filters = [
+    // The heartbeat's flush interval would also write a line for each running request.
+    { log_type_filter: { types: ['DownstreamEnd'] } },
+    { metadata_filter: { matcher: hasAccount, match_if_key_not_found: false } },
+  ];
+  return {
+    name: 'tiergate.traffic',
+    filter: { and_filter: { filters } },
+    typed_config: extension('access_loggers.file.v3.FileAccessLog', {
+      path,
+      log_format: { json_format: columns, omit_empty_values: true },
+    }),
+  };
+}
