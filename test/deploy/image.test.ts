@@ -80,6 +80,7 @@ test("the entrypoint, among Compose's services, admits up to the limit and stops
       () => false,
     );
   await service.waitFor(healthy);
+  expect(await (await fetch(`http://127.0.0.1:${http}/console/console.js`)).text()).toContain('Sign in to tiergate');
   await expect.poll(() => fetch(`http://127.0.0.1:${upstream}`).then((answer) => answer.text())).toBeDefined();
 
   const bootstrap = parse(await readFile(mountOf('envoy').source, 'utf8'), (key, value) =>

@@ -91,7 +91,7 @@ describe.each([
     expect(await run(join(ROOT, 'node_modules/.bin/tsc'), [...flags, 'use.mts'], bare)).toBe('');
   });
 
-  test('`tiergate serve` gets ready on Redis, and stops on SIGTERM', async ({ onTestFinished }) => {
+  test('`tiergate serve` gets ready on Redis, serves the console, and stops on SIGTERM', async ({ onTestFinished }) => {
     const redis = await startRedis();
     onTestFinished(redis.stop);
     await writeFile(
@@ -104,6 +104,7 @@ describe.each([
 
     const address = await serve.waitFor(() => /"http":"([^"]+)"/.exec(serve.output)?.[1]);
     await expect.poll(async () => (await fetch(`http://${address}/readyz`)).status).toBe(200);
+    expect(await (await fetch(`http://${address}/console/console.js`)).text()).toContain('Sign in to tiergate');
     expect(await serve.stop('SIGTERM')).toBe(0);
   });
 });
