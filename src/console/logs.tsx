@@ -3,6 +3,7 @@ import { accountPath, withQuery } from './api.ts';
 import { type Refusal, refusalColumns } from './logs/columns.tsx';
 import { FILTER_NAMES, FilterForm, type Filters } from './logs/filters.tsx';
 import { navigate, useRoute } from './route.ts';
+import { useSession } from './session.ts';
 import { Card } from './ui/card.tsx';
 import { type Page, Pager, usePaging } from './ui/pager.tsx';
 import { Empty, Loaded } from './ui/states.tsx';
@@ -10,9 +11,11 @@ import { Table } from './ui/table.tsx';
 import { useApi } from './use-api.ts';
 
 const PAGE_SIZE = 50;
+const SHADOW_HINT = ' A shadow refusal was recorded but not enforced.';
 
 /** The refusals of one account, or of all. The filters are in the address, so that a search can be shared. */
 export function LogsPage({ account }: { account?: string }): VNode {
+  const { role } = useSession();
   const { path, query } = useRoute();
   const isForAll = account === undefined;
   const names = FILTER_NAMES.filter((name) => query.get(name) && (isForAll || name !== 'account'));
@@ -28,7 +31,7 @@ export function LogsPage({ account }: { account?: string }): VNode {
     );
 
   return (
-    <Card title="Refusals" hint="Newest first, in your time zone. A shadow refusal was recorded but not enforced.">
+    <Card title="Refusals" hint={`Newest first, in your time zone.${role === 'admin' ? SHADOW_HINT : ''}`}>
       <FilterForm filters={filters} offersAccount={isForAll} apply={(next) => navigate(withQuery(path, next))} />
       <Loaded from={page}>
         {({ items, next }) => (

@@ -18,7 +18,6 @@ function SharedGauge({ limit, count, value, used }: SharedLimit): VNode {
   const show = (amount: number | string): string =>
     count === 'spend' ? formatMoney(amount, currency) : formatCount(Number(amount));
   const unit = count === 'spend' ? '' : ` ${count}`;
-  if (value === 'unlimited') return <Gauge label={limit} share={0} text="unlimited" />;
   if (Number(value) === 0) return <Gauge label={limit} share={1} text="blocked" />;
   return <Gauge label={limit} share={Number(used) / Number(value)} text={`${show(used)} of ${show(value)}${unit}`} />;
 }
