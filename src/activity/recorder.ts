@@ -19,6 +19,7 @@ export interface RecorderOptions {
 const FLUSH_EVERY_MS = 1000;
 const CELLS_OF_ENDED_MINUTES = 4000;
 const CELLS_OF_RUNNING_MINUTE = 200;
+const PROBE_MS = 500;
 const LAST_FLUSH_MS = 3000;
 const WARN_EVERY_MS = 60_000;
 
@@ -67,8 +68,11 @@ export class Recorder {
   async close(): Promise<void> {
     this.#closed = true;
     clearTimeout(this.#timer);
-    await within(LAST_FLUSH_MS, this.flush());
-    await this.store.close();
+    const flushed = this.flush();
+    // A store that is down must not hold up the exit.
+    const answers = await within(PROBE_MS, Promise.race([flushed, this.store.removedAt(EVERYONE)]));
+    if (answers) await within(LAST_FLUSH_MS, flushed);
+    await within(answers ? PROBE_MS : 0, this.store.close());
   }
 
   #decided(decision: Decision): void {

@@ -40,7 +40,7 @@ local function addMinute(key, most, field, text)
     local cells = cjson.decode(stored)
     for _, cell in ipairs(cells) do requests, refusals = requests + cell[2], refusals + cell[5] end
     for _, cell in ipairs(cjson.decode(text)) do
-      local into = cellOf(cells, cell[1], most)
+      local into = cellOf(cells, cell[1], tonumber(most))
       for at = 2, FIRST - 1 do into[at] = into[at] + cell[at] end
       for at = FIRST, #cell, 2 do raisePeak(into, cell[at], cell[at + 1]) end
     end
@@ -57,20 +57,22 @@ end
 
 local before, at = {}, 2
 for job = 2, #KEYS, 2 do
-  local removedAt, key = tonumber(redis.call('GET', KEYS[job]) or -1), KEYS[job + 1]
-  local most, lifetime = tonumber(ARGV[at + 1]), ARGV[at + 2]
+  local removedAt, key = redis.call('GET', KEYS[job]), KEYS[job + 1]
+  local most, lifetime = ARGV[at + 1], ARGV[at + 2]
   if ARGV[at] == 'm' then
     local requests, refusals = -1, -1
-    if tonumber(ARGV[at + 4]) > removedAt then requests, refusals = addMinute(key, most, ARGV[at + 3], ARGV[at + 5]) end
+    if not removedAt or tonumber(ARGV[at + 4]) > tonumber(removedAt) then
+      requests, refusals = addMinute(key, most, ARGV[at + 3], ARGV[at + 5])
+    end
     before[#before + 1] = requests
     before[#before + 1] = refusals
     at = at + 6
   else
     local last = at + 2 + 2 * tonumber(ARGV[at + 3])
     for entry = at + 4, last, 2 do
-      if tonumber(ARGV[entry]) > removedAt then redis.call('ZADD', key, ARGV[entry], ARGV[entry + 1]) end
+      if tonumber(ARGV[entry]) > tonumber(removedAt or -1) then redis.call('ZADD', key, ARGV[entry], ARGV[entry + 1]) end
     end
-    trimLog(key, most, tonumber(ARGV[last]))
+    trimLog(key, tonumber(most), tonumber(ARGV[last]))
     at = last + 2
   end
   redis.call('PEXPIRE', key, lifetime)
