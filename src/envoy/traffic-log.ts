@@ -3,7 +3,8 @@ import type { Decision } from '../limiter/decision.ts';
 import type { Work } from '../limiter/facts.ts';
 import { type EnvoyConfig, extension } from './config-values.ts';
 import type { Door } from './filter-settings.ts';
-import { CHECK_NAMESPACE, DESCRIPTOR_NAMESPACE, type StringStruct, TAP_ENTRIES, TAP_NAMESPACE } from './names.ts';
+import type { Struct } from './grpc/messages.ts';
+import { CHECK_NAMESPACE, DESCRIPTOR_NAMESPACE, TAP_ENTRIES, TAP_NAMESPACE } from './names.ts';
 
 /** gRPC metadata on an admit call. Only a call that has it is answered with the log's facts. */
 export const TRAFFIC_LOG_METADATA = 'x-tiergate-traffic-log';
@@ -38,7 +39,7 @@ const FACTS = Object.entries<(decided: Decided) => string | number | undefined>(
 });
 
 /** Adds the log's facts to a door's answer, if the call asks for them. */
-export function withTrafficFacts<Answer extends { readonly dynamicMetadata?: StringStruct | undefined }>(
+export function withTrafficFacts<Answer extends { readonly dynamicMetadata?: Struct | undefined }>(
   call: { readonly metadata: { get(key: string): readonly unknown[] } },
   answer: Answer,
   decided: Decided,

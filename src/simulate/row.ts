@@ -56,7 +56,6 @@ const SYNONYMS = new Map([
 ]);
 const AMOUNT = /^\$?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 const BODILESS = /^(GET|HEAD|DELETE)$/;
-const MAX_PATH_BYTES = 65_536;
 
 /** `Input Tokens` and `inputTokens` are `input_tokens`. */
 function columnOf(heading: string): string {
@@ -79,7 +78,7 @@ export function rowOf(cells: Cells): Row {
   if (isEmpty(cells.time)) throw new RowError('"time" is missing.');
   const time = parseTimestamp(cells.time);
   if (time === undefined) throw bad(cells, 'time', 'a timestamp such as 2027-01-12T12:00:00Z or 1799755200');
-  const account = text(cells, 'account');
+  const account = shownText(cells, 'account');
   if (account === undefined) throw new RowError('"account" is missing.');
 
   const decision = text(cells, 'decision');
@@ -94,8 +93,8 @@ export function rowOf(cells: Cells): Row {
     tier: text(cells, 'tier'),
     endpoint: text(cells, 'endpoint'),
     method,
-    path: text(cells, 'path', MAX_PATH_BYTES)?.replace(/[?#].*/, ''),
-    model: text(cells, 'model', MAX_PATH_BYTES),
+    path: text(cells, 'path')?.replace(/[?#].*/, ''),
+    model: text(cells, 'model'),
     modality: text(cells, 'modality'),
     pool: text(cells, 'pool'),
     tokens: estimateOf(cells, BODILESS.test(method ?? '') ? undefined : run?.outcome),
@@ -144,13 +143,19 @@ function isEmpty(value: unknown): boolean {
   return value === undefined || value === null || value === '' || value === '-';
 }
 
-function text(cells: Cells, column: string, maxBytes: number = MAX_ID_BYTES): string | undefined {
+function text(cells: Cells, column: string): string | undefined {
   const value = cells[column];
   if (isEmpty(value)) return undefined;
   if (typeof value !== 'string' && !Number.isSafeInteger(value)) throw bad(cells, column, 'text');
-  const problem = nameProblem(String(value), maxBytes);
-  if (problem) throw new RowError(`"${column}" ${problem}.`);
   return String(value);
+}
+
+/** For what the report prints. A path or a model is whatever a client sent, and must not stop a run. */
+function shownText(cells: Cells, column: string): string | undefined {
+  const value = text(cells, column);
+  const problem = value && nameProblem(value, MAX_ID_BYTES);
+  if (problem) throw new RowError(`"${column}" ${problem}.`);
+  return value;
 }
 
 function amount(cells: Cells, column: string): number | undefined {

@@ -1,0 +1,74 @@
+import { gzipSync } from 'node:zlib';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { readLog } from '../../src/simulate/read-log.ts';
+import { TimeSorter } from '../../src/simulate/time-sorter.ts';
+import { parseTimestamp } from '../../src/simulate/timestamps.ts';
+import { START, saved } from './support.ts';
+
+async function rowsOf(contents) {
+  const rows = [];
+  await readLog(saved(contents), { onRow: (row) => rows.push(row) });
+  return rows;
+}
+
+test.each([
+  '2027-01-12T12:00:00Z',
+  '2027-01-12 12:00',
+  '2027-01-12 12:00:00.000000 UTC',
+  '2027-01-12T17:30:00+05:30',
+  '2027-01-12 04:00:00-08',
+  '[12/Jan/2027:13:00:00 +0100]',
+  'Tue, 12 Jan 2027 12:00:00 GMT',
+  START / 1000,
+  START,
+  `${START}000`,
+  `${START}000000`,
+])('%s is a timestamp', (raw) => expect(parseTimestamp(raw)).toBe(START));
+
+test.each(['01/12/2027 12:00', '2027-02-30T12:00:00Z', '2027-01-12T12:61:00Z', '20270112', 46_399.5, 'soon', true])(
+  '%s is none',
+  (raw) => expect(parseTimestamp(raw)).toBeUndefined(),
+);
+
+const CSV = `time,account,duration_ms\n${START},"é, inc",1.5\n`;
+
+test.each([
+  ['plain CSV', CSV],
+  ['a byte order mark and CRLF', `\uFEFF${CSV.replaceAll('\n', '\r\n')}`],
+  ['CR, and no last line end', CSV.trim().replaceAll('\n', '\r')],
+  ['UTF-16 with tabs', Buffer.from(`\uFEFFTime\tUser ID\tDuration (ms)\r\n${START}\té, inc\t1.5\r\n`, 'utf16le')],
+  ['semicolons and empty rows', `sep=;\ntime;account;duration_ms;\n\n${START};é, inc;1,5;\n;;;\n`],
+  ['gzip', gzipSync(CSV)],
+  ['JSON Lines', `\n{"timestamp":${START},"accountId":"é, inc","durationMs":"1.5","key":null,"x":{}}\r\n`],
+])('reads %s', async (_, contents) => {
+  expect(await rowsOf(contents)).toMatchObject([{ time: START, account: 'é, inc', run: { ms: 1.5 } }]);
+});
+
+test.each([
+  [`time,account,note\n${START},a,"two\n\nlines"\n\nsoon,a,\n`, 'line 6: "time" is "soon"'],
+  [`${CSV}${START},a\n`, 'line 3: The row has 2 fields, and the heading 3.'],
+  [`${CSV}${START},"a,1\n${START},a,1\n`, 'line 3: A quote is misplaced'],
+  [`${CSV}${START},a"b,1\n${START},a,1\n`, 'line 3: A quote is misplaced'],
+  [`${CSV}${START},a,-1\n`, 'line 3: "duration_ms" is "-1"'],
+  [`${CSV}${START},a\x1b[2J,1\n`, 'line 3: "account" contains a control character'],
+  ['time,who\n', 'line 1: The first row must name the columns, and it has no "account".'],
+  [`{"time":${START},"account":"a"}\n\n{"time":`, 'line 3: The line is not valid JSON.'],
+  [`{"time":${START}}`, 'line 1: "account" is missing.'],
+  ['[{}]', 'line 1: Give JSON Lines or CSV.'],
+  [gzipSync(CSV).subarray(0, 30), 'Cannot unpack'],
+])('names the fault in bad log %#', async (contents, message) => {
+  await expect(rowsOf(contents)).rejects.toThrow(message);
+});
+
+test('sorting through the disk is a stable sort', () => {
+  const sorts = (times, runItems) => {
+    const items = times.map((time, index) => ({ time, index }));
+    const sorter = new TimeSorter(runItems);
+    for (const item of items) sorter.add(item);
+    expect([...sorter.sorted()]).toEqual(items.toSorted((a, b) => a.time - b.time));
+    sorter.close();
+  };
+  const times = fc.array(fc.nat(50), { maxLength: 1000, size: 'max' });
+  fc.assert(fc.property(times, fc.integer({ min: 1, max: 400 }), sorts), { seed: 1, numRuns: 30 });
+});
