@@ -36,6 +36,9 @@ const REFUSAL_HEADERS: readonly HeaderRule[] = [
   { name: 'x-should-retry', source: (_, wording) => (isWorthRetrying(wording?.retryAfter) ? undefined : 'false') },
 ];
 
+/** What a customer quotes, and the console finds. An upstream's 429 keeps the upstream's own id. */
+const REQUEST_ID = compileHeaders({ 'x-request-id': '{requestId}' });
+
 const responders = new WeakMap<ResponseSettings, Responder>();
 
 export function responderFor({ responses }: Pick<Policy, 'responses'>): Responder {
@@ -51,14 +54,21 @@ function compileResponder(settings: ResponseSettings): Responder {
   const style = STYLES[settings.style];
   const headers = mergeHeaders(settings.headers ? compileHeaders(settings.headers) : style.headers);
   const names = headers.map(({ name }) => name);
-  const refusalHeaders = mergeHeaders([...headers, ...REFUSAL_HEADERS, ...compileHeaders(settings.refusalHeaders)]);
+  const refusalRules = [...headers, ...REFUSAL_HEADERS, ...compileHeaders(settings.refusalHeaders)];
+  const ownRefusalHeaders = mergeHeaders([...REQUEST_ID, ...refusalRules]);
+  const upstreamRefusalHeaders = mergeHeaders(refusalRules);
   const body = compileJson(settings.refusalBody === undefined ? style.body : settings.refusalBody);
 
   const nameOf = (code: RefusalCode): string => settings.codes[code]?.name ?? code;
   const statusOf = (code: RefusalCode): number => settings.codes[code]?.status ?? REFUSAL_STATUS[code];
-  const respond = (status: number, report: Report, wording: Wording): RefusalResponse => ({
+  const respond = (
+    status: number,
+    rules: readonly HeaderRule[],
+    report: Report,
+    wording: Wording,
+  ): RefusalResponse => ({
     status,
-    headers: renderHeaders(refusalHeaders, report, wording),
+    headers: renderHeaders(rules, report, wording),
     body: body(report, wording) ?? 'null',
   });
 
@@ -76,14 +86,14 @@ function compileResponder(settings: ResponseSettings): Responder {
     refusal(refused: Refused): RefusalResponse {
       const { code, limitCode, message, retryAfter } = refused.refusal;
       const status = statusOf(code);
-      return respond(status, refused, {
+      return respond(status, ownRefusalHeaders, refused, {
         code: limitCode ?? nameOf(code),
         type: errorType(status),
         message,
         retryAfter,
       });
     },
-    upstreamRefusal: (report) => respond(upstreamStatus, report, upstreamWording),
+    upstreamRefusal: (report) => respond(upstreamStatus, upstreamRefusalHeaders, report, upstreamWording),
   };
 }
 

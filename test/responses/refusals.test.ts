@@ -14,6 +14,7 @@ describe('a refusal', () => {
         'x-ratelimit-limit-requests': '10',
         'x-ratelimit-remaining-requests': '0',
         'x-ratelimit-reset-requests': '30.5s',
+        'x-request-id': 'req-1',
       },
       body: { error: { message: 'Too many.', type: 'rate_limit_error', param: null, code: 'rate_limit_exceeded' } },
     });
@@ -71,6 +72,7 @@ describe('a refusal', () => {
       },
     };
     expect(responder(settings).refusal(refused()).headers).toEqual([
+      ['x-request-id', 'req-1'],
       ['x-why', 'rate_limit_exceeded'],
       ['x-tier', 'free'],
       ['content-type', 'application/problem+json'],
