@@ -1,10 +1,10 @@
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import protobuf from 'protobufjs';
 import descriptor from 'protobufjs/ext/descriptor/index.js';
 import { beforeAll, expect, test } from 'vitest';
 import { PROTO_DIRECTORY } from '../../src/envoy/grpc/protos.ts';
-import { run, unpackPackage } from '../support/programs.ts';
+import { envoyPath, run, unpackPackage } from '../support/programs.ts';
 
 const PUBLISHED = [
   {
@@ -47,6 +47,18 @@ beforeAll(async () => {
       const file = FileDescriptorProto.toObject(decoded, { enums: String, arrays: true });
       for (const line of publishedLines(file)) published.add(line);
     }
+  }
+});
+
+// Newer than the package, so it is looked up in the descriptors that are compiled into Envoy, where its message's
+// nested `Entry` follows it.
+beforeAll(async () => {
+  const field = { name: 'is_negative_hits', number: 4, label: 1, type: 8 };
+  const encoded = descriptor.FieldDescriptorProto.encode(field).finish();
+  const envoy = readFileSync(await envoyPath());
+  const at = envoy.indexOf(encoded);
+  if (at >= 0 && envoy.subarray(at + encoded.length, at + encoded.length + 9).includes('Entry')) {
+    published.add(`bool .envoy.extensions.common.ratelimit.v3.RateLimitDescriptor.${field.name} = ${field.number}`);
   }
 });
 
