@@ -27,12 +27,28 @@ function columnsOf({ tiers }: PolicyInForce['ladder'], currency: string): Column
     { title: 'Limit', cell: (limit) => <LimitName {...limit} /> },
     { title: 'Counts', cell: ({ counts }) => counts.replace(/^spend/, currency.toUpperCase()) },
     { title: 'Per', cell: ({ per }) => per },
-    ...tiers.map(({ name, purchased }, rank) => ({
-      title: Number(purchased) > 0 ? `${name} (from ${formatMoney(Number(purchased), currency)})` : name,
+    ...tiers.map(({ name }, rank) => ({
+      title: name,
       numeric: true,
       cell: ({ values }: LadderLimit) => <Value text={values[rank]} />,
     })),
   ];
+}
+
+function Thresholds({ tiers }: PolicyInForce['ladder']): VNode | null {
+  const { currency } = useSession();
+  const earned = tiers.filter(({ purchased }) => Number(purchased) > 0);
+  if (earned.length === 0) return null;
+  return (
+    <p class="row">
+      <span class="muted">Earned by purchases:</span>
+      {earned.map(({ name, purchased }) => (
+        <Badge key={name} tone="accent">
+          {name} from {formatMoney(Number(purchased), currency)}
+        </Badge>
+      ))}
+    </p>
+  );
 }
 
 export function LadderPage(): VNode {
@@ -41,6 +57,7 @@ export function LadderPage(): VNode {
     <Loaded from={useApi<PolicyInForce>('/policy')}>
       {({ ladder, hash, loadedAt }) => (
         <Card title="Each limit in each tier" hint={`Policy ${hash}, loaded ${formatTime(loadedAt)}`}>
+          <Thresholds {...ladder} />
           <Table
             label="Ladder"
             columns={columnsOf(ladder, currency)}

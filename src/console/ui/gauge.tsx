@@ -20,13 +20,14 @@ function toneOf(share: number): Tone {
 }
 
 export function Gauge({ label, share, text, hint, tone = toneOf(share) }: GaugeProps): VNode {
+  const filled = Math.min(1, Math.max(0, share || 0));
   return (
     <div class={`gauge ${tone}`}>
       <div class="gauge-text">
         <span>{label}</span>
         <span class="muted">{text}</span>
       </div>
-      <meter aria-label={label} aria-valuetext={text} value={share || 0} />
+      <meter aria-label={label} aria-valuetext={text} value={filled} style={{ '--filled': `${filled * 100}%` }} />
       {hint && <p class="muted">{hint}</p>}
     </div>
   );
