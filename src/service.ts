@@ -42,6 +42,8 @@ export interface ServiceOptions extends RedisSettings, CapacityOptions {
   readonly expectedReplicas?: number | undefined;
   /** Whether activity and refusals are recorded. Default true. */
   readonly activity?: boolean | undefined;
+  /** What accounts' activity may take in Redis. Default 64 MiB. */
+  readonly maxActivityBytes?: number | undefined;
   /** Allows a `wallet` on the memory store. */
   readonly ephemeral?: boolean | undefined;
   /** How long `close` goes on serving after health checks have begun to fail. Default 0. */

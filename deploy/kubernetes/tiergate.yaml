@@ -977,6 +977,7 @@ spec:
             - --max-inflight-bytes=256MiB
             - --max-inflight-calls=4096
             - --max-waiters=10000
+            - --max-activity-bytes=64MiB
             - --expected-replicas=2
             - --log-level=info
             - --currency=usd

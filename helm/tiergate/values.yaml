@@ -124,6 +124,12 @@ drainSeconds: 10
 # At least drainSeconds plus 15.
 terminationGracePeriodSeconds: 45
 
+# The console's charts and refusal logs.
+activity:
+  enabled: true
+  # What accounts' activity may take in Redis. Raise redis.maxmemory with it.
+  maxBytes: 64MiB
+
 logLevel: info
 currency: usd
 otlpEndpoint: ""

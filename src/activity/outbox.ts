@@ -1,8 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import type { Logger } from '../log.ts';
 import type { Connection } from '../store/redis/connection.ts';
+import { type Budget, type Bytes, fieldOf } from './budget.ts';
 import { totalOf } from './cells.ts';
-import { RECEIPT_MS, WRITE_SCRIPT } from './redis-script.ts';
+import { RECEIPT_MS, WRITE_SCRIPT, type Written } from './redis-script.ts';
 import type { Addition, Total } from './types.ts';
 
 /** One call of the script. Once it has been sent, it must not change. */
@@ -12,6 +13,9 @@ export interface Parcel {
   readonly keys: string[];
   readonly args: (string | number)[];
   readonly additions: Addition[];
+  /** What was claimed for it, and in which hour. */
+  readonly claimed: Bytes;
+  readonly hour: number;
   /** Cells and log entries. */
   weight: number;
   sealed: boolean;
@@ -25,6 +29,7 @@ const WARN_EVERY_MS = 60_000;
 /** Writes that Redis has yet to confirm. Each lane is sent in order, so one number tells a resend from a new write. */
 export class Outbox {
   readonly #connection: Connection;
+  readonly #budget: Budget;
   readonly #log: Logger;
   readonly #sender = randomBytes(9).toString('base64url');
   readonly #lanes = new Map<string, Parcel[]>();
@@ -33,13 +38,14 @@ export class Outbox {
   #dropped = 0;
   #warnedAt = -Infinity;
 
-  constructor(connection: Connection, log: Logger) {
+  constructor(connection: Connection, budget: Budget, log: Logger) {
+    this.#budget = budget;
     this.#connection = connection;
     this.#log = log;
   }
 
   /** The parcel to add a job to, if there is room. `lane` starts the name of its receipt. */
-  reserve(lane: string, weight: number): Parcel | undefined {
+  reserve(lane: string, weight: number, hour: number): Parcel | undefined {
     const parcels = this.#lanes.get(lane) ?? [];
     // A lane that flows is not held up by another shard's backlog.
     if (this.#held + weight > MOST_HELD && parcels[0]?.sealed) {
@@ -47,7 +53,7 @@ export class Outbox {
       return undefined;
     }
     let parcel = parcels.at(-1);
-    if (!parcel || parcel.sealed || parcel.weight >= PARCEL_WEIGHT) {
+    if (!parcel || parcel.sealed || parcel.hour !== hour || parcel.weight >= PARCEL_WEIGHT) {
       const keys = [`${lane}sent:${this.#sender}`];
       parcel = {
         serial: ++this.#serial,
@@ -55,6 +61,8 @@ export class Outbox {
         keys,
         args: [],
         additions: [],
+        claimed: { minutes: 0, logs: 0 },
+        hour,
         weight: 0,
         sealed: false,
       };
@@ -86,7 +94,9 @@ export class Outbox {
       if (performance.now() - madeAt < RECEIPT_MS - WARN_EVERY_MS) {
         // The script's text is a small part of a parcel, and sending it spares the handling of a Redis that forgot it.
         const words = [WRITE_SCRIPT, keys.length, ...keys, serial, ...args];
-        const before = (await this.#connection.call((client) => client.call('eval', words))) as number[];
+        const written = (await this.#connection.call((client) => client.call('eval', words))) as Written;
+        const [before = []] = written;
+        this.#settle(parcel, written);
         for (const [at, addition] of additions.entries()) {
           const requests = before[2 * at] ?? -1;
           if (requests >= 0) totals.push(totalOf(addition, addition.cells, requests, before[2 * at + 1]));
@@ -95,6 +105,14 @@ export class Outbox {
       parcels.shift();
       this.#held -= weight;
     }
+  }
+
+  /** A resend does not say what it added, so its whole claim stands. */
+  #settle({ claimed, hour }: Parcel, [, minuteBytes, logBytes = []]: Written): void {
+    if (minuteBytes === undefined) return;
+    this.#budget.change(fieldOf('minutes', hour), minuteBytes - claimed.minutes);
+    this.#budget.change(fieldOf('logs', hour), -claimed.logs);
+    for (const [ofEntries, bytes] of logBytes) this.#budget.change(fieldOf('logs', ofEntries), bytes);
   }
 
   #warn(err: unknown): void {

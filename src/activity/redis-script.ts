@@ -1,18 +1,39 @@
-import { FIRST_PEAK, KEPT_MS, MOST_PEAKS } from './types.ts';
+import { FIRST_PEAK, HOUR_MS, KEPT_MS, MOST_PEAKS } from './types.ts';
 
 /** How long Redis remembers a process's last write, and so how long one may be sent again. */
 export const RECEIPT_MS = 3_600_000;
+
+/** What Redis spends beyond the text: on a key, and on each minute or log entry. The allocator adds up to a quarter. */
+export const OVERHEAD = { hour: 400, minute: 64, log: 1400, entry: 128 };
+export const sizeOf = (text: string): number => Math.ceil(Buffer.byteLength(text) * 1.25);
+
+/** Each minute's earlier requests and refusals; the bytes that minutes grew by; and hours, with the same for logs. */
+export type Written = [before?: number[], minuteBytes?: number, logBytes?: [hour: number, bytes: number][]];
 
 /**
  * KEYS: the sender's receipt, then for each job its account's mark of deletion and the key to write.
  * ARGV: the write's number, then for each job its kind, its cap, its key's lifetime and:
  * for a minute, its field, its first event's time and its cells; for a log, how many entries, and each one's time and text.
- * Returns the requests and refusals that each minute had before, or -1 twice where it was dropped; nothing for a resend.
+ * Returns {@link Written}, with -1 twice for a minute that was dropped; nothing for a resend.
  */
 export const WRITE_SCRIPT = `
 if tonumber(redis.call('GET', KEYS[1]) or 0) >= tonumber(ARGV[1]) then return {} end
 redis.call('SET', KEYS[1], ARGV[1], 'PX', ${RECEIPT_MS})
 local FIRST = ${FIRST_PEAK + 1}
+local minuteBytes, logBytes, isCounted = 0, {}, false
+
+local function sizeOf(text) return math.ceil(#text * 1.25) end
+
+local function growLog(time, bytes)
+  local hour = math.floor(time / ${HOUR_MS})
+  if isCounted then logBytes[hour] = (logBytes[hour] or 0) + bytes end
+end
+
+-- A log's key is put down to the hour of its newest entry.
+local function growLogKey(key, sign)
+  local newest = redis.call('ZRANGE', key, -1, -1, 'WITHSCORES')[2]
+  if newest then growLog(newest, sign * (${OVERHEAD.log} + sizeOf(key))) end
+end
 
 local function cellOf(cells, key, most)
   for _, cell in ipairs(cells) do if cell[1] == key then return cell end end
@@ -46,19 +67,31 @@ local function addMinute(key, most, field, text)
     end
     text = cjson.encode(cells)
   end
+  if isCounted then
+    minuteBytes = minuteBytes + sizeOf(text) + (stored and -sizeOf(stored) or ${OVERHEAD.minute})
+    if not stored and redis.call('EXISTS', key) == 0 then minuteBytes = minuteBytes + ${OVERHEAD.hour} + sizeOf(key) end
+  end
   redis.call('HSET', key, field, text)
   return requests, refusals
 end
 
 local function trimLog(key, most, newest)
   local over = math.max(redis.call('ZCARD', key) - most, redis.call('ZCOUNT', key, '-inf', newest - ${KEPT_MS}))
-  if over > 0 then redis.call('ZREM', key, unpack(redis.call('ZRANGE', key, 0, over - 1))) end
+  if over <= 0 then return end
+  local old, texts = redis.call('ZRANGE', key, 0, over - 1, 'WITHSCORES'), {}
+  for at = 1, #old, 2 do
+    texts[#texts + 1] = old[at]
+    growLog(old[at + 1], -${OVERHEAD.entry} - sizeOf(old[at]))
+  end
+  redis.call('ZREM', key, unpack(texts))
 end
 
 local before, at = {}, 2
 for job = 2, #KEYS, 2 do
   local removedAt, key = redis.call('GET', KEYS[job]), KEYS[job + 1]
   local most, lifetime = ARGV[at + 1], ARGV[at + 2]
+  -- The service's own keys have an empty id, and are outside the budget.
+  isCounted = not string.find(KEYS[job], '{shared}:activity1:removed:$')
   if ARGV[at] == 'm' then
     local requests, refusals = -1, -1
     if not removedAt or tonumber(ARGV[at + 4]) > tonumber(removedAt) then
@@ -69,15 +102,22 @@ for job = 2, #KEYS, 2 do
     at = at + 6
   else
     local last = at + 2 + 2 * tonumber(ARGV[at + 3])
+    growLogKey(key, -1)
     for entry = at + 4, last, 2 do
-      if tonumber(ARGV[entry]) > tonumber(removedAt or -1) then redis.call('ZADD', key, ARGV[entry], ARGV[entry + 1]) end
+      if tonumber(ARGV[entry]) > tonumber(removedAt or -1) then
+        redis.call('ZADD', key, ARGV[entry], ARGV[entry + 1])
+        growLog(ARGV[entry], ${OVERHEAD.entry} + sizeOf(ARGV[entry + 1]))
+      end
     end
     trimLog(key, tonumber(most), tonumber(ARGV[last]))
+    growLogKey(key, 1)
     at = last + 2
   end
   redis.call('PEXPIRE', key, lifetime)
 end
-return before
+local byHour = {}
+for hour, bytes in pairs(logBytes) do byHour[#byHour + 1] = { hour, bytes } end
+return { before, minuteBytes, byHour }
 `;
 
 /** KEYS: the mark of deletion, then what to delete. ARGV: the time, and the mark's lifetime. */

@@ -1,7 +1,7 @@
 /** Turns what is stored into answers. */
 import { addCell, emptyCell, peaksOf } from './cells.ts';
 import type { ActivityStore, Cell, Logged, StoredMinute, Trigger } from './types.ts';
-import { BUSIEST, BY_LIMIT, EVERYONE, KEPT_MS, MINUTE_MS, MOST_REFUSED, NO_KEY } from './types.ts';
+import { BUSIEST, BY_LIMIT, EVERYONE, KEPT_MS, MINUTE_MS, MOST_REFUSED, mostLogged, NO_KEY } from './types.ts';
 
 const RANKED = 10;
 
@@ -80,7 +80,7 @@ export async function readLog(
   query: LogQuery,
 ): Promise<{ items: Logged[]; next: string | null }> {
   const fits = (wanted: string | undefined, found: string | null): boolean => wanted === undefined || wanted === found;
-  const matching = (await store.log(query.account ?? EVERYONE))
+  const matching = (await logOf(store, query.account))
     .filter(
       ([id, at, requestId, , key, , , , trigger, limit, , shadow]) =>
         at > now - KEPT_MS &&
@@ -104,6 +104,14 @@ export async function readLog(
   }
   const page = items.slice(0, query.limit);
   return { items: page, next: items.length > page.length ? (page.at(-1)?.[0] ?? null) : null };
+}
+
+/** An account's own log lacks what found no room, which the log of all accounts may still have. */
+async function logOf(store: ActivityStore, account: string | undefined): Promise<Logged[]> {
+  if (account === undefined) return store.log(EVERYONE);
+  const entries = (await Promise.all([store.log(account), store.log(EVERYONE)])).flat();
+  const byId = new Map(entries.filter((entry) => entry[3] === account).map((entry) => [entry[0], entry]));
+  return [...byId.values()].sort(([a], [b]) => (a < b ? 1 : -1)).slice(0, mostLogged(account));
 }
 
 async function removalsOf(store: ActivityStore, accounts: readonly string[]): Promise<Map<string, number>> {

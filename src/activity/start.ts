@@ -5,6 +5,7 @@ import { RedisActivity } from './redis-activity.ts';
 
 interface Where extends RedisSettings {
   readonly redis?: string | undefined;
+  readonly maxActivityBytes?: number | undefined;
   readonly redisPrefix?: string | undefined;
 }
 

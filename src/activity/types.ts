@@ -1,6 +1,7 @@
 import type { RefusalCode } from '../limiter/decision.ts';
 
 export const MINUTE_MS = 60_000;
+export const HOUR_MS = 60 * MINUTE_MS;
 export const KEPT_MINUTES = 1440;
 export const KEPT_MS = KEPT_MINUTES * MINUTE_MS;
 /** A full limit, in the whole numbers that peaks are kept in. */
@@ -15,6 +16,8 @@ export const BUSIEST = 'busiest';
 export const MOST_REFUSED = 'refused';
 export const BY_LIMIT = 'limit:';
 
+/** A quarter of the chart's Redis. */
+export const DEFAULT_ACTIVITY_BYTES = 64 * 1024 ** 2;
 export const MOST_PEAKS = 32;
 export const mostKeys = (account: string): number => (account === EVERYONE ? 250 : 50);
 export const mostLogged = (account: string): number => (account === EVERYONE ? 2000 : 500);

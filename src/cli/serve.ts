@@ -1,5 +1,6 @@
 import cluster from 'node:cluster';
 import { Command, InvalidArgumentError } from 'commander';
+import { DEFAULT_ACTIVITY_BYTES } from '../activity/types.ts';
 import { DEFAULT_CONNECTION_AGE_MS } from '../envoy/grpc/connection-age.ts';
 import { freeStaleSocket, parseListenAddress } from '../listen-address.ts';
 import { createLogger, LOG_FORMATS, LOG_LEVELS, type Logger, type LogOptions, messageOf } from '../log.ts';
@@ -11,7 +12,7 @@ import { DEFAULT_CURRENCY } from '../stripe/currency.ts';
 import { Primary } from '../workers/primary.ts';
 import { runWorker } from '../workers/worker.ts';
 import { capacityOptions } from './capacity-options.ts';
-import { option } from './options.ts';
+import { bytesOf, option } from './options.ts';
 import { addRedisOptions, REDIS_PASSWORD_ADVICE, type RedisFlags } from './redis-options.ts';
 import { readSecrets, type SecretFlags, secretOptions } from './secrets.ts';
 import { checkWorkers, expectedProcesses, workersOption } from './workers.ts';
@@ -24,6 +25,7 @@ interface ServeFlags extends CapacityOptions, RedisFlags, SecretFlags {
   readonly currency: string;
   readonly workers: number;
   readonly activity: boolean;
+  readonly maxActivityBytes: number;
   readonly ephemeral?: boolean;
   readonly drain?: number;
   readonly grpcTlsCert?: string;
@@ -78,6 +80,11 @@ export function serveCommand(): Command {
       ).argParser(parseReplicas),
     )
     .addOption(option('--no-activity', 'record neither activity nor refusals for the console'))
+    .addOption(
+      option('--max-activity-bytes <size>', "what accounts' activity may take in Redis; past it, only totals are kept")
+        .argParser(parseActivityBytes)
+        .default(DEFAULT_ACTIVITY_BYTES, '64MiB'),
+    )
     .addOption(option('--ephemeral', 'allow a wallet on the memory store, which forgets balances on exit'))
     .addOption(
       option('--drain <duration>', 'on SIGTERM, fail health checks but serve for this long, such as 5s').argParser(
@@ -157,6 +164,12 @@ function stopOnSignal(close: () => Promise<void>, log: Logger): void {
 function parseReplicas(text: string): number {
   if (!/^[1-9]\d{0,3}$/.test(text)) throw new InvalidArgumentError('Give a whole number from 1 to 9999.');
   return Number(text);
+}
+
+function parseActivityBytes(text: string): number {
+  const bytes = bytesOf(text);
+  if (Number.isSafeInteger(bytes) && bytes >= 1024 ** 2) return bytes;
+  throw new InvalidArgumentError('Give a size of at least 1MiB, such as 64MiB or 2GiB.');
 }
 
 function parseConnectionAge(text: string): number {

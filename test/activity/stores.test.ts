@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
-import { Redis } from 'ioredis';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { Cluster, Redis } from 'ioredis';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { Budget } from '../../src/activity/budget.ts';
 import { MemoryActivity } from '../../src/activity/memory-activity.ts';
 import { Recorder } from '../../src/activity/recorder.ts';
 import { RedisActivity } from '../../src/activity/redis-activity.ts';
@@ -34,7 +35,7 @@ beforeAll(async () => {
 afterAll(() => Promise.all(Object.values(servers).map((server) => server.stop())));
 
 /** Two replicas, which reach Redis with no more rights than the manual gives them. */
-function open(kind, url = servers[kind]?.url) {
+function open(kind, url = servers[kind]?.url, maxActivityBytes = undefined) {
   const a = harness(POLICY);
   const now = () => a.now;
   const prefix = `tiergate:${++prefixes}`;
@@ -42,7 +43,7 @@ function open(kind, url = servers[kind]?.url) {
   const login = { url: url?.replaceAll('//', '//tiergate:PASSWORD@'), redisCluster: kind === 'cluster' };
   const b = a.replica();
   const recorders = [a, b].map(({ limiter: { events } }) => {
-    const store = kind === 'memory' ? memory : new RedisActivity({ ...login, prefix, log, now });
+    const store = kind === 'memory' ? memory : new RedisActivity({ ...login, prefix, maxActivityBytes, log, now });
     const recorder = new Recorder({ events, store, log, now });
     onTestFinished(() => recorder.close());
     return recorder;
@@ -139,13 +140,72 @@ describe.each(['memory', 'redis', 'cluster'])('on %s', (kind) => {
   });
 });
 
+describe.each(['redis', 'cluster'])('the overall bound on %s', (kind) => {
+  const MOST = 4 * 1024 ** 2;
+
+  async function bytesOfAccounts(prefix, sort) {
+    const redis = kind === 'redis' ? new Redis(servers.redis.url) : new Cluster(servers.cluster.url.split(','));
+    onTestFinished(() => redis.quit());
+    const nodes = redis instanceof Cluster ? await redis.ping().then(() => redis.nodes('master')) : [redis];
+    let sum = 0;
+    for (const node of nodes) {
+      for (const key of await node.keys(`${prefix}:1:{[0-9]*}:activity1:${sort}:*`)) {
+        sum += await node.memory('USAGE', key, 'SAMPLES', 0);
+      }
+    }
+    return sum;
+  }
+
+  test('invented accounts fill only their hour, while totals and refusals go on', async () => {
+    const t = open(kind, undefined, MOST);
+    for (let round = 0; round < 3; round++) {
+      for (let n = 0; n < 200; n++) await (n % 2 ? t.a : t.b).admitted(5, { account: `made-up-${round}-${n}` });
+      await Promise.all(t.recorders.map((recorder) => recorder.flush()));
+    }
+    for (const [sort, share] of Object.entries({ hour: 0.03, log: 1 / 32 })) {
+      const bytes = await bytesOfAccounts(t.prefix, sort);
+      expect(bytes, sort).toBeLessThan(MOST * share);
+      expect(bytes, sort).toBeGreaterThan((MOST * share) / 5);
+    }
+    await t.a.admitted(9, { account: 'acme-with-no-room' });
+    await t.flush();
+    expect(await t.series(undefined, 'acme-with-no-room')).toEqual([]);
+    const { series, mostRefused } = await t.overview();
+    expect([series, mostRefused[0]]).toEqual([[[MINUTE, ['', 2404, 0, 0, 605, 0]]], ['acme-with-no-room', 5]]);
+    const { items } = await t.refusals({ account: 'acme-with-no-room' });
+    expect(items.map((entry) => entry[3])).toEqual(Array(5).fill('acme-with-no-room'));
+
+    t.a.advance(3_600_000);
+    await t.a.admit();
+    await t.flush();
+    expect(await t.series()).toHaveLength(1);
+  });
+
+  test('one account that rewrites its minute and turns over its log leaves the room to others', async () => {
+    const t = open(kind, undefined, 2 * MOST);
+    for (let round = 0; round < 30; round++) {
+      await t.a.admitted(100);
+      await t.flush();
+    }
+    await t.b.admitted(14, { account: 'other' });
+    await t.flush();
+    expect([(await t.series())[0][1][4], (await t.store.log('other')).length]).toEqual([2996, 10]);
+  });
+});
+
 test('a write whose reply is lost counts once, and the stored format is as released', async () => {
   const proxy = await startCuttingProxy(servers.redis.port);
   const redis = new Redis(servers.redis.url);
   onTestFinished(() => Promise.all([proxy.stop(), redis.quit()]));
   const t = open('redis', proxy.url);
   await t.a.admitted(5, { key: 'k' });
-  proxy.cutNextReply();
+  // The first reply is to the claim for room, and the second to the write.
+  const { claim } = Budget.prototype;
+  vi.spyOn(Budget.prototype, 'claim').mockImplementationOnce(async function (...args) {
+    const granted = await claim.apply(this, args);
+    proxy.cutNextReply();
+    return granted;
+  });
   await t.flush();
   expect(proxy.cuts()).toBe(1);
   const [hour] = await redis.keys(`${t.prefix}:1:{*}:activity1:hour:acme:${MINUTE / 60}`);

@@ -52,6 +52,15 @@ const podsOf = (objects: Manifest[]): Manifest[] =>
   objects.flatMap((object) => (object.kind === 'Pod' ? object : (object.spec?.template ?? [])));
 const containerOf = (objects: Manifest[]) => find(objects, 'Deployment', 'tiergate').spec.template.spec.containers[0];
 
+test('activity has a bound that can be raised, and can be turned off', async () => {
+  const flagsOf = async (activity) =>
+    containerOf(await render({ activity })).args.filter((arg) => arg.includes('activity'));
+  expect(await flagsOf({})).toEqual(['--max-activity-bytes=64MiB']);
+  expect(await flagsOf({ maxBytes: '2GiB' })).toEqual(['--max-activity-bytes=2GiB']);
+  expect(await flagsOf({ enabled: false })).toEqual(['--no-activity']);
+  await expect(flagsOf({ maxBytes: 'lots' })).rejects.toThrow('maxBytes');
+});
+
 test.each(Object.entries(MATRIX))('%s: lints, fits the schemas, and runs unprivileged', async (_name, values) => {
   const [lint, objects] = await Promise.all([helm(['lint', '--strict', CHART], values), render(values)]);
   expect(lint).toContain('0 chart(s) failed');

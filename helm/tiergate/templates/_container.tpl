@@ -31,6 +31,11 @@
 - --max-inflight-bytes={{ .Values.maxInflightBytes }}
 - --max-inflight-calls={{ int .Values.maxInflightCalls }}
 - --max-waiters={{ int .Values.maxWaiters }}
+{{- if .Values.activity.enabled }}
+- --max-activity-bytes={{ .Values.activity.maxBytes }}
+{{- else }}
+- --no-activity
+{{- end }}
 {{- $replicas := ternary .Values.autoscaling.maxReplicas .Values.replicaCount .Values.autoscaling.enabled }}
 {{- $sidecars := ternary .Values.envoy.replicaCount 0 (and .Values.envoy.enabled .Values.envoy.sidecar.enabled) }}
 - --expected-replicas={{ mul $replicas .Values.workers | add $sidecars | max .Values.workers }}
