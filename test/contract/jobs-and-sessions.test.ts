@@ -48,6 +48,16 @@ describeStores('a job', () => {
     expect(await standing(t)).toEqual({ slots: 0, charged, held: 0 });
   });
 
+  it.for([
+    [{ cost: 800 }, 0],
+    [{ seconds: 5 }, 0],
+    [{ tokens: 40 }, 25],
+    [{ failed: true, cost: 800 }, -15],
+  ])('whose answer had 15 tokens, settled with %j, adds %i', async ([outcome, added], { t }) => {
+    await startJob(t, { handOver: true, usage: { input: 10, output: 5, cacheRead: 0, cacheWrite: 0 } });
+    expect((await t.settle('a', outcome)).tokens).toBe(added);
+  });
+
   it('ends at its deadline without a second charge', async ({ t }) => {
     await startJob(t);
     await t.sweepAfter(10 * MINUTE);

@@ -57,8 +57,7 @@ export function settle(state: State, lease: Lease, outcome: Outcome): Charge | u
     if (isOpen(lease)) return handOver(state, lease, terms, outcome);
     if (lease.handedOver || lease.secrets) return undefined;
   }
-  const saysNothing = !outcome.failed && !outcome.usage && outcome.tokens === undefined && outcome.cost === undefined;
-  const known = saysNothing && outcome.seconds === undefined ? (lease.handedOver ?? outcome) : outcome;
+  const known = lease.handedOver ? corrected(lease.handedOver, outcome) : outcome;
   // Envoy settles a connection as it closes. A backend's late word says nothing of when its session fell silent.
   const fellSilent = lease.state === 'expired' && lease.secrets && lease.connection === undefined;
   const endedAt = fellSilent ? (lease.lastSeen ?? lease.since) : (outcome.endedAt ?? state.now);
@@ -66,6 +65,13 @@ export function settle(state: State, lease: Lease, outcome: Outcome): Charge | u
   const result = charge(state, lease, terms, billFor(terms, known, minutesRun(lease, endedAt)));
   lease.terms = lease.takes = lease.money = lease.connectedAt = undefined;
   return result;
+}
+
+/** A job's settle that says nothing of tokens leaves those of its answer standing. */
+function corrected(answer: Outcome, outcome: Outcome): Outcome {
+  if (outcome.failed || outcome.usage || outcome.tokens !== undefined) return outcome;
+  if (outcome.cost === undefined && outcome.seconds === undefined) return answer;
+  return { ...answer, cost: outcome.cost, seconds: outcome.seconds };
 }
 
 function handOver(state: State, lease: Lease, terms: LeaseTerms, outcome: Outcome): Charge | undefined {

@@ -41,6 +41,16 @@ local function renew(lease, fromProxy)
   saveLease(lease)
 end
 
+-- A job's settle that says nothing of tokens leaves those of its answer standing.
+local function corrected(answer, outcome)
+  if outcome.failed or outcome.usage or outcome.tokens then return outcome end
+  if not (outcome.cost or outcome.seconds) then return answer end
+  return {
+    usage = answer.usage, tokens = answer.tokens, estimated = answer.estimated,
+    cost = outcome.cost, seconds = outcome.seconds,
+  }
+end
+
 local function handOver(lease, outcome)
   if lease.state == 'detached' or lease.connectedAt then return nil end
   local terms, result = lease.terms, nil
@@ -101,9 +111,7 @@ function operations.settle(op)
     if isOpen(lease) then return handOver(lease, outcome) end
     if lease.handedOver or lease.secrets then return nil end
   end
-  if not (outcome.failed or outcome.usage or outcome.tokens or outcome.cost or outcome.seconds) then
-    outcome = lease.handedOver or outcome
-  end
+  if lease.handedOver then outcome = corrected(lease.handedOver, outcome) end
   -- Envoy settles a connection as it closes. A backend's late word says nothing of when its session fell silent.
   local fellSilent = lease.state == 'expired' and lease.secrets and not lease.connection
   local endedAt = fellSilent and (lease.lastSeen or lease.since) or op.outcome.endedAt or now
