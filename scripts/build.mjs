@@ -1,10 +1,14 @@
 // Compiles src/ into dist/, copies the other files (Lua, YAML) beside the result, and bundles the console.
 import { spawnSync } from 'node:child_process';
-import { chmodSync, cpSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
+
+// The first `npx tiergate` in a clone runs `prepare`, which would remove dist/ under commands that are running.
+const { npm_command: command, npm_lifecycle_event: event } = process.env;
+if (command === 'exec' && event === 'prepare' && existsSync('dist/cli/main.js')) process.exit(0);
 
 rmSync('dist', { recursive: true, force: true });
 // npm prints a package's own output with that of `npm pack`, so keep standard output clear.
