@@ -75,3 +75,20 @@ test('when it is off, the routes say so, and the overview keeps its live parts',
   expect((await read('/v1/refusals', api)).error.message).toContain('--no-activity');
   expect(await read('/v1/overview', api)).toMatchObject({ minutes: [], store: { kind: 'memory', up: true } });
 });
+
+test('with no room in Redis, an account has no chart, but the totals and its refusals are served', async () => {
+  const policy = POLICY.replace('registered', 'any');
+  const stack = await startStack({ policy, store: 'redis', service: { maxActivityBytes: 1 } });
+  onTestFinished(() => stack.stop());
+  const [replica] = stack.replicas;
+  const api = apiOf(replica);
+  for (let n = 0; n < 3; n++) {
+    const headers = { authorization: 'Bearer sk-anyone' };
+    await (await fetch(`${stack.url}/v1/chat/completions`, { method: 'POST', headers, body: '{"model":"m"}' })).text();
+  }
+  for (const { activity } of stack.replicas) await activity.flush();
+  const [{ account, requests }] = (await read('/v1/overview', api)).busiest;
+  expect(requests).toBeGreaterThan(0);
+  expect((await read(`/v1/accounts/${account}/activity`, api)).minutes).toEqual([]);
+  expect((await read(`/v1/accounts/${account}/refusals?limitName=rpm`, api)).items).toHaveLength(1);
+});
