@@ -51,6 +51,10 @@ export function workAsked(policy: Policy, question: Question): Work | Refusal | 
 
 /** Undefined if the flags name nobody. */
 export function callerAsked({ identity }: Policy, { account, key, apiKey }: Question): Caller | undefined {
+  // An unset shell variable would otherwise be explained as a new account.
+  for (const [flag, value] of Object.entries({ account, key, 'api-key': apiKey })) {
+    if (value?.trim() === '') throw new Error(`--${flag} is empty. Give it a value, or leave it out.`);
+  }
   if (account !== undefined) return { account, key };
   if (key !== undefined) throw new Error('--key is the id of a key within an account. Give --account too.');
   if (apiKey === undefined) return undefined;

@@ -80,3 +80,7 @@ test("the manual's example prints what it shows, and the manual has every flag",
   const own = explainCommand().options.filter(({ long }) => !long.startsWith('--redis-'));
   expect(section.match(/(?<=^\| `)--[\w-]+/gm)).toEqual(own.map(({ long }) => long));
 });
+
+test.each(['--account', '--key', '--api-key'])('an empty %s is an error', async (flag) => {
+  await expect(runExplain('--policy', 'examples/starter.yaml', flag, '')).rejects.toThrow(`${flag} is empty`);
+});
