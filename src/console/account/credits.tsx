@@ -1,9 +1,9 @@
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
 import { accountPath, withQuery } from '../api.ts';
 import { formatMoney } from '../format.ts';
 import { useSession } from '../session.ts';
 import { Card } from '../ui/card.tsx';
+import { type Page, Pager, usePaging } from '../ui/pager.tsx';
 import { Empty, Loaded } from '../ui/states.tsx';
 import { type Column, Table } from '../ui/table.tsx';
 import { useApi } from '../use-api.ts';
@@ -21,10 +21,9 @@ const DATE = new Intl.DateTimeFormat('en-US', { dateStyle: 'medium' });
 
 export function Credits({ id }: { id: string }): VNode {
   const { currency } = useSession();
-  const [cursors, setCursors] = useState<string[]>([]);
-  const path = withQuery(accountPath(id, 'credits'), { limit: PAGE_SIZE, after: cursors.at(-1) });
-  const credits = useApi<{ items: Credit[]; next: string | null }>(path);
-  const next = credits.data?.next;
+  const paging = usePaging(id);
+  const path = withQuery(accountPath(id, 'credits'), { limit: PAGE_SIZE, after: paging.after });
+  const credits = useApi<Page<Credit>>(path);
   const columns: Column<Credit>[] = [
     { title: 'Date', cell: ({ at }) => <span class="nowrap">{DATE.format(new Date(at))}</span> },
     { title: 'Kind', cell: ({ kind, endpoints }) => (endpoints ? `${kind} for ${endpoints.join(', ')}` : kind) },
@@ -35,23 +34,8 @@ export function Credits({ id }: { id: string }): VNode {
       cell: ({ kind, amount }) => formatMoney(kind === 'refund' ? `-${amount}` : amount, currency),
     },
   ];
-  const pager = (next || cursors.length > 0) && (
-    <>
-      <button
-        type="button"
-        class="small"
-        disabled={cursors.length === 0}
-        onClick={() => setCursors(cursors.slice(0, -1))}
-      >
-        Earlier
-      </button>
-      <button type="button" class="small" disabled={!next} onClick={() => next && setCursors([...cursors, next])}>
-        Later
-      </button>
-    </>
-  );
   return (
-    <Card title="Credits" actions={pager}>
+    <Card title="Credits" actions={<Pager paging={paging} next={credits.data?.next ?? null} />}>
       <Loaded from={credits}>
         {({ items }) => (
           <div class="long-list">

@@ -73,10 +73,14 @@ function notesOf({ limit, key }: Target, usage: LimitUsage | undefined): string[
   const notes = [countsText(limit), SOURCES[source]];
   if (typeof value === 'object') notes.push(`bursts to ${formatCount(value.burst)}`);
   if (!usage) return [...notes, 'in shadow, so it refuses nothing'];
-  if (usage.resetIn && Number(usage.used) > 0) notes.push(`frees up in ${formatSeconds(usage.resetIn)}`);
+  if (usage.resetIn && Number(usage.used) > 0) notes.push(unbroken(`frees up in ${formatSeconds(usage.resetIn)}`));
   if (usage.queued) notes.push(`${formatCount(usage.queued)} in line`);
   if (usage.used === null && value !== 'unlimited' && Number(value) !== 0 && window !== 'request') {
     notes.push(`choose a ${scope === 'key' && !key ? 'key' : 'counter'} to see its use`);
   }
   return notes;
+}
+
+function unbroken(text: string): string {
+  return text.replaceAll(' ', '\u00a0');
 }

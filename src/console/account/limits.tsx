@@ -2,6 +2,7 @@ import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { UsageDocument } from '../../responses/usage-document.ts';
 import { accountPath, withQuery } from '../api.ts';
+import { useSession } from '../session.ts';
 import { Card } from '../ui/card.tsx';
 import { Empty, Loaded } from '../ui/states.tsx';
 import { useApi } from '../use-api.ts';
@@ -17,7 +18,9 @@ export function Limits({ account, onChange }: AccountProps): VNode {
   const [key, choose] = useKeyChoice(account.keys);
   const [counter, setCounter] = useState<Record<string, string>>({});
   const usage = useApi<UsageDocument>(withQuery(accountPath(account.id, 'usage'), { key, ...counter }));
-  const limits = limitsFor(account, key);
+  const isAdmin = useSession().role === 'admin';
+  // Usage leaves out the limits in shadow, which do not bind the owner.
+  const limits = limitsFor(account, key).filter(([name]) => isAdmin || usage.data?.limits[name]);
   const changed = (): void => {
     onChange();
     usage.reload();

@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import { accountPath, api } from '../api.ts';
+import type { PolicyInForce } from '../policy.ts';
 import { Card } from '../ui/card.tsx';
 import { Problem } from '../ui/states.tsx';
 import { useApi } from '../use-api.ts';
@@ -12,7 +13,7 @@ type Values = Record<'tier' | 'timezone' | 'burstUntil', string>;
 const ZONES = ['UTC', ...Intl.supportedValuesOf('timeZone').filter((zone) => zone !== 'UTC')];
 
 export function Settings({ account, onChange }: AccountProps): VNode {
-  const policy = useApi<{ ladder: { tiers: { name: string }[] } }>('/policy', 0);
+  const policy = useApi<PolicyInForce>('/policy', 0);
   const action = useAction();
   // Only what was touched is sent, so that a save neither undoes another's change nor pins an inherited value.
   const [edits, setEdits] = useState<Partial<Values>>({});
