@@ -29,6 +29,9 @@ export function accountPath(id: string, ...rest: string[]): string {
 
 /** Calls a route under `/v1`. Throws {@link ApiFailure}, and signs out if the token is refused. */
 export async function api<T>(method: string, path: string, body?: unknown): Promise<T> {
+  // A browser resolves these as folders, even when encoded, and would call another route.
+  const dots = path.split(/[/?]/).find((segment) => segment === '.' || segment === '..');
+  if (dots) throw new ApiFailure(400, `A browser cannot address the name "${dots}".`);
   const token = currentToken();
   const response = await fetch(`../v1${path}`, {
     method,

@@ -178,3 +178,20 @@ test('charts follow traffic, the theme and the width, and can be read without a 
   await rpm.press('ArrowLeft');
   await textOf(legend).toContain('11:50');
 });
+
+test.each([
+  ['unlimited', 'unlimited'],
+  ['0', 0],
+])('a limit that bursts can be set to %s without emptying its burst rate', async (typed, value) => {
+  const path = `/accounts/bursting-${typed}`;
+  await api('PATCH', `/v1${path}`, { tier: 'scale' });
+  const page = await stack.open(path);
+  await setLimit(page, 'rpm', typed);
+  await textOf(limitOf(page, 'rpm')).toContain('set on the account');
+  expect((await api('GET', `/v1${path}`)).body.limits.rpm.value).toBe(value);
+});
+
+test('an account named ".." is not shown the refusals of all accounts', async () => {
+  const page = await stack.open('/accounts/../logs');
+  await textOf(page.getByRole('alert')).toContain('cannot address the name ".."');
+});

@@ -3,7 +3,6 @@ import { useLayoutEffect, useRef } from 'preact/hooks';
 import { accountPath, api } from '../api.ts';
 import { useSession } from '../session.ts';
 import { Field, submitting, useAction } from './form.tsx';
-import { keyPath } from './key-path.ts';
 import { amountText, sustainedOf } from './limit-text.ts';
 import type { Limit } from './types.ts';
 
@@ -21,6 +20,11 @@ interface LimitEditorProps {
   close(): void;
 }
 
+/** "unlimited" and 0 have no burst, whatever is left in that field. */
+function wantedValue({ sustained = '', burst }: Record<string, string>): unknown {
+  return burst && !/^(unlimited|0)$/i.test(sustained) ? { sustained, burst } : sustained;
+}
+
 export function LimitEditor({ target, onChange, close }: LimitEditorProps): VNode {
   const { account, key, name, limit } = target;
   const { role, currency } = useSession();
@@ -36,7 +40,7 @@ export function LimitEditor({ target, onChange, close }: LimitEditorProps): VNod
   const save = (wanted: unknown): Promise<void> =>
     action.run(async () => {
       const body = { limits: { [name]: wanted } };
-      await (key ? api('PUT', keyPath(account, key), body) : api('PATCH', accountPath(account), body));
+      await (key ? api('PUT', accountPath(account, 'keys', key), body) : api('PATCH', accountPath(account), body));
       onChange();
       close();
     });
@@ -49,7 +53,7 @@ export function LimitEditor({ target, onChange, close }: LimitEditorProps): VNod
   return (
     <form
       class="editor"
-      onSubmit={submitting(({ sustained, burst }) => save(burst ? { sustained, burst } : sustained))}
+      onSubmit={submitting((fields) => save(wantedValue(fields)))}
       onKeyDown={(event) => event.key === 'Escape' && close()}
     >
       <div class="fields">

@@ -1,8 +1,7 @@
 import type { VNode } from 'preact';
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
-import { ApiFailure, api } from '../api.ts';
+import { ApiFailure, accountPath, api } from '../api.ts';
 import { Field, submitting, useAction } from './form.tsx';
-import { keyPath } from './key-path.ts';
 import type { AccountProps } from './types.ts';
 
 interface Created {
@@ -18,7 +17,7 @@ export function NewKey({ account, onChange }: AccountProps): VNode {
     action.run(async () => {
       if (id === '') throw new ApiFailure(400, 'Give the key a name.');
       if (account.keys.some((key) => key.id === id)) throw new ApiFailure(409, 'The account has a key of that name.');
-      setCreated(await api<Created>('PUT', keyPath(account.id, id), {}));
+      setCreated(await api<Created>('PUT', accountPath(account.id, 'keys', id), {}));
       form.reset();
       onChange();
     }),

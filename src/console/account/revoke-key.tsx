@@ -1,9 +1,8 @@
 import type { VNode } from 'preact';
 import { useLayoutEffect, useRef } from 'preact/hooks';
-import { api } from '../api.ts';
+import { accountPath, api } from '../api.ts';
 import { Problem } from '../ui/states.tsx';
 import { useAction } from './form.tsx';
-import { keyPath } from './key-path.ts';
 
 interface RevokeKeyProps {
   readonly account: string;
@@ -20,7 +19,7 @@ export function RevokeKey({ account, id, hasSecret, onRevoked, onClose }: Revoke
   useLayoutEffect(() => dialog.current?.showModal(), []);
   const revoke = (): Promise<void> =>
     action.run(async () => {
-      await api('DELETE', keyPath(account, id));
+      await api('DELETE', accountPath(account, 'keys', id));
       dialog.current?.close();
       onRevoked();
     });
