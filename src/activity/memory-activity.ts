@@ -1,21 +1,28 @@
 import { LRUCache } from 'lru-cache';
 import { merge, totalOf } from './cells.ts';
 import type { ActivityStore, Addition, Cell, Logged, StoredMinute, Total } from './types.ts';
-import { KEPT_MINUTES, MINUTE_MS, mostLogged } from './types.ts';
+import { DEFAULT_ACTIVITY_BYTES, KEPT_MINUTES, MINUTE_MS, mostLogged } from './types.ts';
 
-const MOST_CELLS = 200_000;
-const MOST_REFUSALS = 50_000;
+/** Roughly what one takes in the heap. */
+const CELL_BYTES = 700;
+const REFUSAL_BYTES = 350;
 const MOST_REMOVED = 10_000;
+
+function listsWithin<Item>(bytes: number, itemBytes: number): LRUCache<string, Item[]> {
+  return new LRUCache({ maxSize: Math.max(1, Math.floor(bytes / itemBytes)), sizeCalculation: ({ length }) => length });
+}
 
 /** Activity without Redis. When it is full, what was written longest ago goes first. */
 export class MemoryActivity implements ActivityStore {
   readonly #now: () => number;
-  readonly #minutes = new LRUCache<string, Cell[]>({ maxSize: MOST_CELLS, sizeCalculation: ({ length }) => length });
-  readonly #logs = new LRUCache<string, Logged[]>({ maxSize: MOST_REFUSALS, sizeCalculation: ({ length }) => length });
+  readonly #minutes: LRUCache<string, Cell[]>;
+  readonly #logs: LRUCache<string, Logged[]>;
   readonly #removed = new LRUCache<string, number>({ max: MOST_REMOVED });
 
-  constructor(now: () => number) {
+  constructor(now: () => number, maxBytes: number = DEFAULT_ACTIVITY_BYTES) {
     this.#now = now;
+    this.#minutes = listsWithin(0.75 * maxBytes, CELL_BYTES);
+    this.#logs = listsWithin(0.25 * maxBytes, REFUSAL_BYTES);
   }
 
   async write(additions: readonly Addition[], logs: ReadonlyMap<string, readonly Logged[]>): Promise<Total[]> {

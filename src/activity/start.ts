@@ -12,7 +12,9 @@ interface Where extends RedisSettings {
 /** Records activity where the limits are kept. */
 export function startActivity(where: Where, { events, log, now }: Omit<RecorderOptions, 'store'>): Recorder {
   const { redis: url, redisPrefix: prefix } = where;
-  const store = url ? new RedisActivity({ ...where, url, prefix, log, now }) : new MemoryActivity(now);
+  const store = url
+    ? new RedisActivity({ ...where, url, prefix, log, now })
+    : new MemoryActivity(now, where.maxActivityBytes);
   const recorder = new Recorder({ events, store, log, now });
   recorder.start();
   return recorder;

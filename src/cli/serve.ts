@@ -81,7 +81,7 @@ export function serveCommand(): Command {
     )
     .addOption(option('--no-activity', 'record neither activity nor refusals for the console'))
     .addOption(
-      option('--max-activity-bytes <size>', "what accounts' activity may take in Redis; past it, only totals are kept")
+      option('--max-activity-bytes <size>', "what accounts' activity may take in Redis, or else in memory")
         .argParser(parseActivityBytes)
         .default(DEFAULT_ACTIVITY_BYTES, '64MiB'),
     )
