@@ -292,7 +292,7 @@ export interface RecordStore {
   scanRecords(collection: Collection): AsyncIterable<readonly [id: string, value: string]>;
 }
 
-/** Messages between replicas. Delivery is best effort, and includes the sender. */
+/** Messages between replicas. Delivery is best effort, in no promised order, and includes the sender. */
 export interface Bus {
   publish(topic: string, message: string): Promise<void>;
   subscribe(topic: string, listener: (message: string) => void): Promise<void>;

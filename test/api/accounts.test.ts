@@ -41,12 +41,15 @@ test('in the steady state an admit is one call to Redis', async () => {
     if (source === 'lua' || !/^eval/i.test(args[0]) || args[3].includes(':activity1:')) return;
     calls.push(...JSON.parse(args.at(-1)).operations.filter(({ op }) => /^(admit|read(Account|Record))$/.test(op)));
   });
-  const { length } = await world.onBoth('sk-steady');
-  await redis.echo('the end');
-  await expect.poll(() => ended).toBe(true);
-  expect(tally(calls.filter(({ collection }) => collection !== 'pools').map(({ op }) => op))).toEqual({
-    admit: length,
-  });
+  const callsOfOneRequestToEach = async () => {
+    [calls.length, ended] = [0, false];
+    await world.onBoth('sk-steady');
+    await redis.echo('the end');
+    await expect.poll(() => ended).toBe(true);
+    return tally(calls.filter(({ collection }) => collection !== 'pools').map(({ op }) => op));
+  };
+  // Balances are read in the background once a second, for outages. A read that an admit needed would show every time.
+  await expect.poll(callsOfOneRequestToEach).toEqual({ admit: 2 });
 });
 
 test('an account says what its tier and limits are, and why', async () => {

@@ -42,7 +42,10 @@ describeStores('the bus', () => {
     await other.subscribe('new*', (message) => heard.elsewhere.push(message));
     const messages = ['{"a":1}', '', '高级\n'];
     for (const message of messages) await t.store.publish('news', message);
-    await expect.poll(() => heard).toEqual({ sender: messages, first: messages, second: messages, elsewhere: [] });
+    // On Cluster, messages travel by different nodes and may overtake each other.
+    const sorted = () => Object.values(heard).map((each) => each.toSorted());
+    const all = messages.toSorted();
+    await expect.poll(sorted).toEqual([all, all, all, []]);
   });
 });
 
