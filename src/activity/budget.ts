@@ -13,6 +13,8 @@ export const fieldOf = (kind: Kind, hour: number): string => `${kind}:${hour}`;
 const KINDS = ['minutes', 'logs'] as const;
 /** What is written in an hour is gone this many hours from its start. A log may keep an entry for two days. */
 const LIVES_HOURS = { minutes: 25, logs: 49 };
+/** A write claims more than it adds, so an hour turns writes away before its last bytes are used. */
+const UNUSABLE = { bytes: 1024, share: 0.01 };
 
 /**
  * KEYS: the ledger, and the sender's receipt. ARGV: the call's number; the hour; the bytes wanted for minutes, and an
@@ -47,7 +49,7 @@ return rooms
  */
 export class Budget {
   readonly #connection: Connection;
-  readonly #keys: string[];
+  readonly #keys: [ledger: string, receipt: string];
   readonly #hourly: Bytes;
   readonly #allLogs: number;
   #room: Bytes;
@@ -68,6 +70,14 @@ export class Budget {
   /** Redis hears of it with the next claim. */
   change(field: string, bytes: number): void {
     if (bytes !== 0) this.#changes.set(field, (this.#changes.get(field) ?? 0) + bytes);
+  }
+
+  /** The hours whose room for minutes is used up, by this process's bound. */
+  async spentHours(): Promise<Set<number>> {
+    const ledger = await this.#connection.call((client) => client.hgetall(this.#keys[0]));
+    const usable = this.#hourly.minutes - Math.max(UNUSABLE.bytes, UNUSABLE.share * this.#hourly.minutes);
+    const spent = Object.entries(ledger).filter(([field, bytes]) => field.startsWith('minutes:') && +bytes > usable);
+    return new Set(spent.map(([field]) => Number(field.split(':')[1])));
   }
 
   /** How much of `wanted` is granted. While Redis is down, it comes out of the room that was last seen. */

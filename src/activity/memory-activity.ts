@@ -8,8 +8,16 @@ const CELL_BYTES = 700;
 const REFUSAL_BYTES = 350;
 const MOST_REMOVED = 10_000;
 
-function listsWithin<Item>(bytes: number, itemBytes: number): LRUCache<string, Item[]> {
-  return new LRUCache({ maxSize: Math.max(1, Math.floor(bytes / itemBytes)), sizeCalculation: ({ length }) => length });
+function listsWithin<Item>(
+  bytes: number,
+  itemBytes: number,
+  onEvicted?: (name: string) => void,
+): LRUCache<string, Item[]> {
+  return new LRUCache({
+    maxSize: Math.max(1, Math.floor(bytes / itemBytes)),
+    sizeCalculation: ({ length }) => length,
+    dispose: (_items, name, reason) => reason === 'evict' && onEvicted?.(name),
+  });
 }
 
 /** Activity without Redis. When it is full, what was written longest ago goes first. */
@@ -18,10 +26,13 @@ export class MemoryActivity implements ActivityStore {
   readonly #minutes: LRUCache<string, Cell[]>;
   readonly #logs: LRUCache<string, Logged[]>;
   readonly #removed = new LRUCache<string, number>({ max: MOST_REMOVED });
+  readonly #incomplete = new LRUCache<number, true>({ max: KEPT_MINUTES });
 
   constructor(now: () => number, maxBytes: number = DEFAULT_ACTIVITY_BYTES) {
     this.#now = now;
-    this.#minutes = listsWithin(0.75 * maxBytes, CELL_BYTES);
+    this.#minutes = listsWithin(0.75 * maxBytes, CELL_BYTES, (name) =>
+      this.#incomplete.set(Number.parseInt(name, 10), true),
+    );
     this.#logs = listsWithin(0.25 * maxBytes, REFUSAL_BYTES);
   }
 
@@ -34,6 +45,7 @@ export class MemoryActivity implements ActivityStore {
       const cells = [...(this.#minutes.peek(name) ?? [])];
       merge(cells, addition);
       this.#minutes.set(name, cells);
+      if (!this.#minutes.has(name)) this.#incomplete.set(addition.minute, true);
       totals.push(totalOf(addition, cells));
     }
     for (const [account, entries] of logs) {
@@ -51,6 +63,10 @@ export class MemoryActivity implements ActivityStore {
       if (cells) found.push([minute, cells]);
     }
     return found;
+  }
+
+  async incomplete(_account: string, from: number, to: number): Promise<number[]> {
+    return [...this.#incomplete.keys()].filter((minute) => minute >= from && minute <= to).sort((a, b) => a - b);
   }
 
   async log(account: string): Promise<Logged[]> {

@@ -106,6 +106,12 @@ export class RedisActivity implements ActivityStore {
     return (await Promise.all(hoursOf(from, to).map(read))).flat().filter(([minute]) => minute >= from && minute <= to);
   }
 
+  async incomplete(account: string, from: number, to: number): Promise<number[]> {
+    if (account === EVERYONE) return [];
+    const spent = await this.#budget.spentHours();
+    return Array.from({ length: to - from + 1 }, (_, at) => from + at).filter((minute) => spent.has(hourOf(minute)));
+  }
+
   async log(account: string): Promise<Logged[]> {
     const texts = await this.#connection.call((client) =>
       client.zrangebyscore(this.#keyOf('log', account), '-inf', '+inf'),

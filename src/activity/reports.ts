@@ -16,6 +16,7 @@ type Ranking = [name: string, count: number][];
 export interface Overview {
   /** Its peaks are those of shared limits. */
   readonly series: Series;
+  readonly incomplete: readonly number[];
   readonly byLimit: Ranking;
   readonly busiest: Ranking;
   readonly mostRefused: Ranking;
@@ -70,7 +71,8 @@ export async function readOverview(store: ActivityStore, { from, to }: Span): Pr
     return rank(counts).slice(0, RANKED);
   };
   const [busiest, mostRefused] = await Promise.all([rankAccounts(BUSIEST), rankAccounts(MOST_REFUSED)]);
-  return { series: seriesOf(stored, NO_KEY), byLimit: rank(limits), busiest, mostRefused };
+  const incomplete = await store.incomplete(EVERYONE, from, to);
+  return { series: seriesOf(stored, NO_KEY), incomplete, byLimit: rank(limits), busiest, mostRefused };
 }
 
 /** Newest first. */

@@ -14,6 +14,10 @@ export const Minute = z.object({
 
 export const Peaks = z.record(z.string(), z.number()).describe('By limit, the most that was used; 1 is full');
 
+export const Incomplete = z
+  .array(z.object({ from: z.iso.datetime(), to: z.iso.datetime() }))
+  .describe('The periods in which activity ran out of room, so that traffic may be missing. Oldest first.');
+
 const text = z.string().nullable();
 export const RefusalView = z
   .object({
@@ -36,6 +40,18 @@ export const startOf = (minute: number): string => new Date(minute * MINUTE_MS).
 export function minuteView(minute: number, cell: Cell): z.infer<typeof Minute> {
   const [, requests, tokens, spend, refusals, shadowRefusals] = cell;
   return { at: startOf(minute), requests, tokens, spend: formatMoney(spend), refusals, shadowRefusals };
+}
+
+/** Joins ascending minutes into periods. */
+export function incompleteView(minutes: readonly number[]): z.infer<typeof Incomplete> {
+  const periods: z.infer<typeof Incomplete> = [];
+  for (const minute of minutes) {
+    const [from, to] = [startOf(minute), startOf(minute + 1)];
+    const last = periods.at(-1);
+    if (last?.to === from) last.to = to;
+    else periods.push({ from, to });
+  }
+  return periods;
 }
 
 export function peaksView(cell: Cell, shows: (limit: string) => boolean): z.infer<typeof Peaks> {

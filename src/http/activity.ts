@@ -3,7 +3,17 @@ import { type LogQuery, readLog, seriesOf, spanOf } from '../activity/reports.ts
 import { type ActivityStore, KEPT_MINUTES, TRIGGERS } from '../activity/types.ts';
 import { NAMES } from '../policy/names.ts';
 import { FOR_OWNERS, loadCaller } from './account-calls.ts';
-import { Minute, minuteView, Peaks, peaksView, RefusalView, refusalView, startOf } from './activity-view.ts';
+import {
+  Incomplete,
+  incompleteView,
+  Minute,
+  minuteView,
+  Peaks,
+  peaksView,
+  RefusalView,
+  refusalView,
+  startOf,
+} from './activity-view.ts';
 import type { Api, ApiContext } from './api.ts';
 import { ApiError } from './errors.ts';
 import { AccountParams, named, PageQuery, pageOf } from './fields.ts';
@@ -15,6 +25,7 @@ const Activity = z.object({
   from: z.iso.datetime().describe('The start of the first minute'),
   to: z.iso.datetime().describe('The end of the running minute'),
   minutes: z.array(Minute.extend({ peaks: Peaks })).describe('Oldest first, without the empty ones'),
+  incomplete: Incomplete,
 });
 const RefusalQuery = PageQuery.extend({
   key: named(NAMES.key).optional(),
@@ -59,7 +70,8 @@ export function activityRoutes(api: Api, context: ApiContext): void {
         ...(isOwner && { shadowRefusals: 0 }),
         peaks: peaksView(cell, shows),
       }));
-      return { from: startOf(from), to: startOf(to + 1), minutes };
+      const incomplete = incompleteView(await recorded().incomplete(params.id, from, to));
+      return { from: startOf(from), to: startOf(to + 1), minutes, incomplete };
     },
   );
 

@@ -6,18 +6,19 @@ import { formatMoney } from '../policy/values.ts';
 import { MemoryStore } from '../store/memory/memory-store.ts';
 import { within } from '../within.ts';
 import { Minutes } from './activity.ts';
-import { Minute, minuteView } from './activity-view.ts';
+import { Incomplete, incompleteView, Minute, minuteView } from './activity-view.ts';
 import type { Api, ApiContext } from './api.ts';
 
 const PING_MS = 750;
 /** No account can have this id, so it reads the shared limits as the policy sets them. */
 const NOBODY = ' ';
-const NOTHING: Overview = { series: [], byLimit: [], busiest: [], mostRefused: [] };
+const NOTHING: Overview = { series: [], incomplete: [], byLimit: [], busiest: [], mostRefused: [] };
 
 const Figure = z.union([z.number(), z.string()]).describe('Money is a decimal string');
 const Shared = z.object({ limit: z.string(), count: z.string(), value: Figure, used: Figure });
 const OverviewView = z.object({
   minutes: z.array(Minute),
+  incomplete: Incomplete,
   refusalsByLimit: z.array(z.object({ limit: z.string(), refusals: z.number() })),
   busiest: z.array(z.object({ account: z.string(), requests: z.number() })),
   mostRefused: z.array(z.object({ account: z.string(), refusals: z.number() })),
@@ -37,6 +38,7 @@ export function overviewRoutes(api: Api, context: ApiContext): void {
       const overview = up && activity ? await readOverview(activity.store, span) : NOTHING;
       return {
         minutes: overview.series.map(([minute, cell]) => minuteView(minute, cell)),
+        incomplete: incompleteView(overview.incomplete),
         refusalsByLimit: overview.byLimit.map(([limit, refusals]) => ({ limit, refusals })),
         busiest: overview.busiest.map(([account, requests]) => ({ account, requests })),
         mostRefused: overview.mostRefused.map(([account, refusals]) => ({ account, refusals })),

@@ -40,6 +40,7 @@ test('traffic through Envoy appears unasked, for the operator and in part for th
   expect((await read(`/v1/refusals?requestId=${refusal.requestId}`)).items).toEqual([refusal]);
   expect(await read('/v1/overview')).toEqual({
     minutes: [{ ...minute, refusals: 2, shadowRefusals: 1 }],
+    incomplete: [],
     refusalsByLimit: [{ limit: 'rpm', refusals: 1 }],
     busiest: [{ account: 'acme', requests: 2 }],
     mostRefused: [{ account: 'acme', refusals: 1 }],
@@ -89,6 +90,8 @@ test('with no room in Redis, an account has no chart, but the totals and its ref
   for (const { activity } of stack.replicas) await activity.flush();
   const [{ account, requests }] = (await read('/v1/overview', api)).busiest;
   expect(requests).toBeGreaterThan(0);
-  expect((await read(`/v1/accounts/${account}/activity`, api)).minutes).toEqual([]);
+  const { minutes, incomplete } = await read(`/v1/accounts/${account}/activity`, api);
+  expect([minutes, incomplete.length]).toEqual([[], 1]);
+  expect((await read('/v1/overview', api)).incomplete).toEqual([]);
   expect((await read(`/v1/accounts/${account}/refusals?limitName=rpm`, api)).items).toHaveLength(1);
 });

@@ -39,7 +39,7 @@ function open(kind, url = servers[kind]?.url, maxActivityBytes = undefined) {
   const a = harness(POLICY);
   const now = () => a.now;
   const prefix = `tiergate:${++prefixes}`;
-  const memory = new MemoryActivity(now);
+  const memory = new MemoryActivity(now, maxActivityBytes);
   const login = { url: url?.replaceAll('//', '//tiergate:PASSWORD@'), redisCluster: kind === 'cluster' };
   const b = a.replica();
   const recorders = [a, b].map(({ limiter: { events } }) => {
@@ -179,6 +179,7 @@ describe.each(['redis', 'cluster'])('the overall bound on %s', (kind) => {
     await t.a.admit();
     await t.flush();
     expect(await t.series()).toHaveLength(1);
+    expect(await t.store.incomplete('acme', MINUTE + 58, MINUTE + 60)).toEqual([MINUTE + 58, MINUTE + 59]);
   });
 
   test('one account that rewrites its minute and turns over its log leaves the room to others', async () => {
@@ -190,7 +191,30 @@ describe.each(['redis', 'cluster'])('the overall bound on %s', (kind) => {
     await t.b.admitted(14, { account: 'other' });
     await t.flush();
     expect([(await t.series())[0][1][4], (await t.store.log('other')).length]).toEqual([2996, 10]);
+    expect(await t.store.incomplete('other', MINUTE, MINUTE)).toEqual([]);
   });
+});
+
+test('without Redis, a minute is incomplete once it has lost figures for lack of room', async () => {
+  const t = open('memory', undefined, 10_000);
+  await t.a.admit();
+  await t.flush();
+  await t.a.admit({ account: 'deleted' });
+  await t.flush();
+  await t.store.remove('deleted');
+  expect((await t.overview()).incomplete).toEqual([]);
+  for (let n = 0; n < 3; n++) {
+    t.a.advance(60_000);
+    await t.a.admit();
+    await t.flush();
+  }
+  expect((await t.series()).map(([minute]) => minute)).toEqual([MINUTE + 1, MINUTE + 2, MINUTE + 3]);
+  expect((await t.overview()).incomplete).toEqual([MINUTE]);
+
+  // A minute that is larger than all the room is never stored.
+  for (let n = 0; n < 20; n++) await t.a.admit({ account: 'wide', key: `k${n}` });
+  await t.flush();
+  expect(await t.store.incomplete('wide', MINUTE + 3, MINUTE + 3)).toEqual([MINUTE + 3]);
 });
 
 test('a write whose reply is lost counts once, and the stored format is as released', async () => {
