@@ -23,12 +23,12 @@ export function AccountPage({ id }: { id: string }): VNode {
             <p class="notice warn">The policy has no use for these stored settings: {account.ignored.join('; ')}</p>
           )}
           <Standing account={account} />
-          <Limits account={account} onChange={resource.reload} />
+          <Limits account={account} onChange={resource.update} />
           <div class="grid pairs">
             <Leases id={id} />
-            <Keys account={account} onChange={resource.reload} />
+            <Keys account={account} onChange={resource.update} />
             {(account.balance !== null || Number(account.purchased) !== 0) && <Credits id={id} />}
-            {isAdmin && <Settings account={account} onChange={resource.reload} />}
+            {isAdmin && <Settings account={account} onChange={resource.update} />}
           </div>
         </>
       )}

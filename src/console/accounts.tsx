@@ -3,7 +3,7 @@ import { useState } from 'preact/hooks';
 import type { z } from 'zod';
 import type { AccountSummary } from '../http/account-view.ts';
 import { accountPath, withQuery } from './api.ts';
-import { formatMoney } from './format.ts';
+import { formatMoney, formatTotal } from './format.ts';
 import { useSession } from './session.ts';
 import { Badge } from './ui/badge.tsx';
 import { type Page, Pager, usePaging } from './ui/pager.tsx';
@@ -38,7 +38,7 @@ function columnsOf(accounts: readonly Summary[], currency: string): Column<Summa
     { title: 'Purchased', numeric: true, cell: ({ purchased }) => formatMoney(purchased, currency) },
   ];
   if (accounts.every(({ balance }) => balance === null)) return columns;
-  return [...columns, { title: 'Balance', numeric: true, cell: ({ balance }) => formatMoney(balance ?? 0, currency) }];
+  return [...columns, { title: 'Balance', numeric: true, cell: ({ balance }) => formatTotal(balance ?? 0, currency) }];
 }
 
 export function AccountsPage(): VNode {
@@ -48,6 +48,7 @@ export function AccountsPage(): VNode {
   const paging = usePaging(prefix);
   const after = paging.after ?? cursorBefore(prefix);
   const page = useApi<Page<Summary>>(withQuery('/accounts', { after, limit: PAGE_SIZE }), POLL_MS);
+  const found = page.data?.items.filter(({ id }) => id.startsWith(prefix)) ?? [];
   const empty = prefix ? (
     <Empty title={`No account's id starts with “${prefix}”`}>
       An account that has only sent traffic is not listed.{' '}
@@ -73,17 +74,17 @@ export function AccountsPage(): VNode {
         />
       </label>
       <Loaded from={page}>
-        {({ items, next }) => {
-          const found = items.filter(({ id }) => id.startsWith(prefix));
-          const columns = columnsOf(found, currency);
-          return (
-            <>
-              <Table label="Accounts" columns={columns} rows={found} rowKey={({ id }) => id} empty={empty} />
-              <Pager paging={paging} next={found.length === items.length ? next : null} />
-            </>
-          );
-        }}
+        {() => (
+          <Table
+            label="Accounts"
+            columns={columnsOf(found, currency)}
+            rows={found}
+            rowKey={({ id }) => id}
+            empty={empty}
+          />
+        )}
       </Loaded>
+      <Pager paging={paging} next={found.length === page.data?.items.length ? page.data.next : null} />
     </div>
   );
 }

@@ -5,10 +5,11 @@ import { KeyChoice, useKeyChoice } from './account/key-choice.tsx';
 import { limitsFor } from './account/limit-text.ts';
 import type { Account, Limit } from './account/types.ts';
 import { PeakCharts, TrafficCharts } from './activity/charts.tsx';
+import { ActivityOff, Incomplete, isActivityOff, type Period } from './activity/notices.tsx';
 import { type Minute, timelineOf } from './activity/timeline.ts';
 import { accountPath, withQuery } from './api.ts';
 import { Card } from './ui/card.tsx';
-import { Empty, Loaded } from './ui/states.tsx';
+import { Empty, Loaded, Missing } from './ui/states.tsx';
 import { useApi } from './use-api.ts';
 
 const HOUR = { label: '1 h', minutes: 60, perPoint: 1, each: 'minute', everyMs: 3000 };
@@ -18,17 +19,20 @@ interface Activity {
   readonly from: string;
   readonly to: string;
   readonly minutes: readonly Minute[];
+  readonly incomplete: readonly Period[];
 }
 
 export function ActivityPage({ id }: { id: string }): VNode {
   // An account that is not registered has activity too, so the charts do not wait for this.
-  const { data: account } = useApi<Account>(accountPath(id), DAY.everyMs);
+  const settings = useApi<Account>(accountPath(id), DAY.everyMs);
+  const account = settings.data;
   const keys = account?.keys ?? [];
   const [key, choose] = useKeyChoice(keys);
   const [span, setSpan] = useState(HOUR);
   const path = withQuery(accountPath(id, 'activity'), { key, minutes: span.minutes });
   const activity = useApi<Activity>(path, span.everyMs);
   const limits = new Map<string, Limit>(account && limitsFor(account, key));
+  if (isActivityOff(activity.error)) return <ActivityOff title="Traffic" />;
   return (
     <>
       <div class="row">
@@ -39,12 +43,18 @@ export function ActivityPage({ id }: { id: string }): VNode {
         ))}
         <KeyChoice keys={keys} chosen={key} choose={choose} />
       </div>
+      {!activity.error && settings.error?.status !== 404 && <Missing what="The keys and limits" from={settings} />}
+      <Incomplete periods={activity.data?.incomplete ?? []} />
       <Loaded from={activity}>
-        {({ from, to, minutes }) => {
+        {({ from, to, minutes, incomplete }) => {
           if (minutes.length === 0) {
             return (
               <Card title="Traffic">
-                <Empty title={`No traffic in the last ${span.label}`}>Requests show here as they arrive.</Empty>
+                {incomplete.length > 0 ? (
+                  <Empty title={`No activity was kept in the last ${span.label}`} />
+                ) : (
+                  <Empty title={`No traffic in the last ${span.label}`}>Requests show here as they arrive.</Empty>
+                )}
               </Card>
             );
           }

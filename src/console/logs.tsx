@@ -1,4 +1,5 @@
 import type { VNode } from 'preact';
+import { ActivityOff, isActivityOff } from './activity/notices.tsx';
 import { accountPath, withQuery } from './api.ts';
 import { type Refusal, refusalColumns } from './logs/columns.tsx';
 import { FILTER_NAMES, FilterForm, type Filters } from './logs/filters.tsx';
@@ -27,20 +28,17 @@ export function LogsPage({ account }: { account?: string }): VNode {
     names.length > 0 ? (
       <Empty title="No refusal matches">Filters match whole values, and only recent refusals are kept.</Empty>
     ) : (
-      <Empty title="No refusals">A refused request appears here within seconds.</Empty>
+      <Empty title="No refusals">A refused request appears here within seconds, and is kept for a day at most.</Empty>
     );
 
+  if (isActivityOff(page.error)) return <ActivityOff title="Refusals" />;
   return (
     <Card title="Refusals" hint={`Newest first, in your time zone.${role === 'admin' ? SHADOW_HINT : ''}`}>
       <FilterForm filters={filters} offersAccount={isForAll} apply={(next) => navigate(withQuery(path, next))} />
       <Loaded from={page}>
-        {({ items, next }) => (
-          <>
-            <Table label="Refusals" columns={refusalColumns(isForAll)} rows={items} empty={empty} />
-            <Pager paging={paging} next={next} />
-          </>
-        )}
+        {({ items }) => <Table label="Refusals" columns={refusalColumns(isForAll)} rows={items} empty={empty} />}
       </Loaded>
+      <Pager paging={paging} next={page.data?.next ?? null} />
     </Card>
   );
 }

@@ -1,14 +1,34 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
+import { ActivityOff, Incomplete, isActivityOff } from './activity/notices.tsx';
 import { Rankings } from './overview/rankings.tsx';
 import { Service } from './overview/service.tsx';
 import { SharedPools } from './overview/shared.tsx';
 import { Traffic } from './overview/traffic.tsx';
 import type { Overview } from './overview/types.ts';
-import { Loaded, Problem } from './ui/states.tsx';
+import { Loaded, Loading, Missing, Problem } from './ui/states.tsx';
 import { useApi } from './use-api.ts';
 
 const PERIODS = { 15: 'Last 15 minutes', 60: 'Last hour', 360: 'Last 6 hours', 1440: 'Last 24 hours' };
+
+function History({ overview, period }: { overview: Overview; period: number }): VNode {
+  const figures = (
+    <>
+      <Incomplete periods={overview.incomplete} />
+      <Traffic minutes={overview.minutes} period={period} />
+      <Rankings {...overview} />
+    </>
+  );
+  return overview.minutes.length > 0 ? figures : <IfRecorded>{figures}</IfRecorded>;
+}
+
+/** The overview is just as empty when activity is not recorded; the log's route tells the two apart. */
+function IfRecorded({ children }: { children: VNode }): VNode {
+  const log = useApi('/refusals?limit=1', 0);
+  if (isActivityOff(log.error)) return <ActivityOff title="Traffic" />;
+  if (log.error) return <Missing what="Activity" from={log} />;
+  return log.data ? children : <Loading />;
+}
 
 export function OverviewPage(): VNode {
   const [minutes, setMinutes] = useState('60');
@@ -31,10 +51,7 @@ export function OverviewPage(): VNode {
         {(data) => (
           <>
             {data.store.up ? (
-              <>
-                <Traffic minutes={data.minutes} period={Number(minutes)} />
-                <Rankings {...data} />
-              </>
+              <History overview={data} period={Number(minutes)} />
             ) : (
               <Problem>The store is not answering, so traffic cannot be shown.</Problem>
             )}

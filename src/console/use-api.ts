@@ -1,4 +1,4 @@
-import { useEffect, useState } from 'preact/hooks';
+import { useEffect, useRef, useState } from 'preact/hooks';
 import { type ApiFailure, api } from './api.ts';
 
 export const POLL_MS = 3000;
@@ -8,28 +8,26 @@ export interface Resource<T> {
   readonly data: T | undefined;
   readonly error: ApiFailure | undefined;
   reload(): void;
+  /** Shows at once what a write has answered, and reads again. A read from before the write is not shown. */
+  update(change: (data: T) => T): void;
 }
 
 /** Reads a route under `/v1`, and again every `everyMs` (0 for never) while the tab is visible. */
 export function useApi<T>(path: string, everyMs = POLL_MS): Resource<T> {
-  return usePolled(path, () => api<T>('GET', path), everyMs);
-}
-
-/** `subject` names what `load` reads: when it changes, the old data goes. */
-export function usePolled<T>(subject: string, load: () => Promise<T>, everyMs = POLL_MS): Resource<T> {
-  const [state, setState] = useState<{ subject: string; data?: T; error?: ApiFailure }>({ subject });
+  const [state, setState] = useState<{ path: string; data?: T; error?: ApiFailure | undefined }>({ path });
   const [reloads, setReloads] = useState(0);
+  const latest = useRef(reloads);
 
   useEffect(() => {
     let wanted = true;
     let timer: ReturnType<typeof setTimeout> | undefined;
     const read = async (): Promise<void> => {
-      const outcome = await load().then(
+      const outcome = await api<T>('GET', path).then(
         (data) => ({ data, error: undefined }),
         (error: ApiFailure) => ({ error }),
       );
-      if (!wanted) return;
-      setState((last) => ({ ...(last.subject === subject ? last : { subject }), ...outcome }));
+      if (!wanted || reloads !== latest.current) return;
+      setState((last) => ({ ...(last.path === path ? last : { path }), ...outcome }));
       if (everyMs > 0) readLater();
     };
     const readLater = (): void => {
@@ -40,8 +38,13 @@ export function usePolled<T>(subject: string, load: () => Promise<T>, everyMs = 
       wanted = false;
       clearTimeout(timer);
     };
-  }, [subject, everyMs, reloads]);
+  }, [path, everyMs, reloads]);
 
-  const { data, error } = state.subject === subject ? state : { data: undefined, error: undefined };
-  return { data, error, reload: () => setReloads((count) => count + 1) };
+  const reload = (): void => setReloads(++latest.current);
+  const update = (change: (data: T) => T): void => {
+    setState((last) => (last.data === undefined ? last : { ...last, data: change(last.data) }));
+    reload();
+  };
+  const { data, error } = state.path === path ? state : { data: undefined, error: undefined };
+  return { data, error, reload, update };
 }

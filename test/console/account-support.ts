@@ -60,3 +60,25 @@ export async function setLimit(page: Page, name: string, value: string) {
   await field.press('Enter');
   return field;
 }
+
+/** Keeps the page's API calls of some methods from leaving the browser, as a slow network would. */
+export async function hold(page: Page, ...methods: string[]) {
+  let release: () => void;
+  const released = new Promise<void>((resolve) => (release = resolve));
+  const sent: unknown[] = [];
+  await page.route('**/v1/**', async (route) => {
+    if (methods.includes(route.request().method())) {
+      sent.push(route.request().postDataJSON());
+      await released;
+    }
+    await route.fallback();
+  });
+  return { sent, release };
+}
+
+/** Cuts the page off from one route, until the returned function is called. */
+export async function cut(page: Page, path: string) {
+  const matches = ({ pathname }: URL) => pathname === path;
+  await page.route(matches, (route) => route.abort());
+  return () => page.unroute(matches);
+}

@@ -191,6 +191,17 @@ test.each([
   expect((await api('GET', `/v1${path}`)).body.limits.rpm.value).toBe(value);
 });
 
+test('a limit that may still burst is not shown as reached', async () => {
+  const call = await customer(stack, 'spiky');
+  await api('PATCH', '/v1/accounts/spiky', { limits: { rpm: { sustained: 1, burst: 2 } } });
+  await call();
+  const page = await stack.open('/accounts/spiky');
+  await textOf(limitOf(page, 'rpm').locator('.gauge.warn')).toContain('1 of 1');
+  expect((await call()).status).toBe(200);
+  await page.reload();
+  await textOf(limitOf(page, 'rpm').locator('.gauge.bad')).toContain('2 of 1');
+});
+
 test('an account named ".." is not shown the refusals of all accounts', async () => {
   const page = await stack.open('/accounts/../logs');
   await textOf(page.getByRole('alert')).toContain('cannot address the name ".."');

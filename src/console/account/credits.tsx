@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { accountPath, withQuery } from '../api.ts';
-import { formatMoney } from '../format.ts';
+import { formatDate, formatMoney } from '../format.ts';
 import { useSession } from '../session.ts';
 import { Card } from '../ui/card.tsx';
 import { type Page, Pager, usePaging } from '../ui/pager.tsx';
@@ -17,7 +17,6 @@ interface Credit {
 }
 
 const PAGE_SIZE = 20;
-const DATE = new Intl.DateTimeFormat('en-US', { dateStyle: 'medium' });
 
 export function Credits({ id }: { id: string }): VNode {
   const { currency } = useSession();
@@ -25,7 +24,7 @@ export function Credits({ id }: { id: string }): VNode {
   const path = withQuery(accountPath(id, 'credits'), { limit: PAGE_SIZE, after: paging.after });
   const credits = useApi<Page<Credit>>(path);
   const columns: Column<Credit>[] = [
-    { title: 'Date', cell: ({ at }) => <span class="nowrap">{DATE.format(new Date(at))}</span> },
+    { title: 'Date', cell: ({ at }) => <span class="nowrap">{formatDate(at)}</span> },
     { title: 'Kind', cell: ({ kind, endpoints }) => (endpoints ? `${kind} for ${endpoints.join(', ')}` : kind) },
     { title: 'Id', cell: (credit) => <code>{credit.id}</code> },
     {

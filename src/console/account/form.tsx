@@ -1,6 +1,6 @@
 /** Forms that call the API, and show its complaint at the field that it names. */
 import type { ComponentChildren, InputHTMLAttributes, VNode } from 'preact';
-import { useId, useState } from 'preact/hooks';
+import { useId, useRef, useState } from 'preact/hooks';
 import type { ApiFailure } from '../api.ts';
 
 export interface Action {
@@ -8,30 +8,41 @@ export interface Action {
   readonly failure: ApiFailure | undefined;
   /** The failure's message without the field's name. */
   readonly problem: string | undefined;
-  run(work: () => Promise<void>): Promise<void>;
+  /** Waits for the work before it, unless that makes the same `change`, as after a double click. */
+  run(change: unknown, work: () => Promise<void>): void;
+  /** Drops the failure. */
+  dismiss(): void;
 }
 
 export function useAction(): Action {
-  const [{ busy, failure }, setState] = useState<{ busy: boolean; failure?: ApiFailure }>({ busy: false });
-  const run = async (work: () => Promise<void>): Promise<void> => {
-    if (busy) return;
-    setState({ busy: true });
-    await work().then(
-      () => setState({ busy: false }),
-      (error: ApiFailure) => setState({ busy: false, failure: error }),
-    );
+  const [busy, setBusy] = useState(false);
+  const [failure, setFailure] = useState<ApiFailure>();
+  const last = useRef<{ change: string; done: Promise<void> } | undefined>(undefined);
+  const dismiss = (): void => setFailure(undefined);
+  const run = (wanted: unknown, work: () => Promise<void>): void => {
+    const change = JSON.stringify(wanted);
+    if (last.current?.change === change) return;
+    const done: Promise<void> = Promise.resolve(last.current?.done)
+      .then(dismiss)
+      .then(work)
+      .catch(setFailure)
+      .then(() => {
+        if (last.current?.done !== done) return;
+        last.current = undefined;
+        setBusy(false);
+      });
+    last.current = { change, done };
+    setBusy(true);
   };
-  return { busy, failure, problem: failure?.message.replace(`${failure.field}: `, ''), run };
+  return { busy, failure, problem: failure?.message.replace(`${failure.field}: `, ''), run, dismiss };
 }
 
 /** An `onSubmit` that gives `act` each named field's trimmed text. */
-export function submitting(
-  act: (values: Record<string, string>, form: HTMLFormElement) => unknown,
-): (event: Event) => void {
+export function submitting(act: (values: Record<string, string>) => unknown): (event: Event) => void {
   return (event) => {
     event.preventDefault();
     const form = event.currentTarget as HTMLFormElement;
-    act(Object.fromEntries(Array.from(new FormData(form), ([name, value]) => [name, String(value).trim()])), form);
+    act(Object.fromEntries(Array.from(new FormData(form), ([name, value]) => [name, String(value).trim()])));
   };
 }
 

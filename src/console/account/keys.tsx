@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useRef, useState } from 'preact/hooks';
-import { formatTime } from '../format.ts';
+import { formatMinute } from '../format.ts';
 import { useSession } from '../session.ts';
 import { Card } from '../ui/card.tsx';
 import { Empty } from '../ui/states.tsx';
@@ -13,7 +13,7 @@ const COLUMNS: Column<Key>[] = [
   { title: 'Name', cell: ({ id }) => id },
   {
     title: 'Created',
-    cell: ({ createdAt, declared }) => (createdAt ? formatTime(createdAt) : declared && 'In the policy'),
+    cell: ({ createdAt, declared }) => (createdAt ? formatMinute(createdAt) : declared && 'In the policy'),
   },
 ];
 
@@ -30,11 +30,8 @@ export function Keys({ account, onChange }: AccountProps): VNode {
       </button>
     ),
   };
-  const revoked = (): void => {
-    onChange();
-    // The button that had the focus is about to go.
-    list.current?.focus();
-  };
+  // The button that had the focus has gone.
+  const revoked = (): void => list.current?.focus();
   return (
     <Card title="Keys">
       <div class="long-list" ref={list} tabIndex={-1}>
@@ -49,7 +46,8 @@ export function Keys({ account, onChange }: AccountProps): VNode {
       {isAdmin && <NewKey account={account} onChange={onChange} />}
       {doomed && (
         <RevokeKey
-          account={account.id}
+          account={account}
+          onChange={onChange}
           id={doomed.id}
           hasSecret={doomed.sha256 !== undefined}
           onRevoked={revoked}

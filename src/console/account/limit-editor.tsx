@@ -1,22 +1,22 @@
 import type { VNode } from 'preact';
-import { useLayoutEffect, useRef } from 'preact/hooks';
-import { accountPath, api } from '../api.ts';
+import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { useSession } from '../session.ts';
-import { Field, submitting, useAction } from './form.tsx';
+import { type Action, Field, submitting } from './form.tsx';
 import { amountText, sustainedOf } from './limit-text.ts';
-import type { Limit } from './types.ts';
+import type { AccountProps, Limit } from './types.ts';
+import { patchAccount, putKey } from './writes.ts';
 
 export interface Target {
-  readonly account: string;
   /** '' where the value is set on the account. */
   readonly key: string;
   readonly name: string;
   readonly limit: Limit;
 }
 
-interface LimitEditorProps {
+interface LimitEditorProps extends AccountProps {
   readonly target: Target;
-  onChange(): void;
+  /** It outlives the editor, which can be closed while it saves. */
+  readonly action: Action;
   close(): void;
 }
 
@@ -25,24 +25,35 @@ function wantedValue({ sustained = '', burst }: Record<string, string>): unknown
   return burst && !/^(unlimited|0)$/i.test(sustained) ? { sustained, burst } : sustained;
 }
 
-export function LimitEditor({ target, onChange, close }: LimitEditorProps): VNode {
-  const { account, key, name, limit } = target;
+export function LimitEditor({ target, action, close, ...props }: LimitEditorProps): VNode {
+  const { key, name, limit } = target;
   const { role, currency } = useSession();
-  const action = useAction();
   const input = useRef<HTMLInputElement>(null);
-  // Polls go on while this is open, and must not rewrite what is being edited.
-  const { value } = useRef(limit).current;
+  // The fields follow the stored value until they are typed in.
+  const [typed, setTyped] = useState<Record<string, string>>({});
+  const { value } = limit;
+  const stored = { sustained: String(sustainedOf(value)), burst: typeof value === 'object' ? String(value.burst) : '' };
+  useLayoutEffect(() => input.current?.focus(), []);
   useLayoutEffect(() => {
-    input.current?.focus();
-    input.current?.select();
-  }, []);
+    if (typed.sustained === undefined && document.activeElement === input.current) input.current?.select();
+  }, [stored.sustained]);
 
-  const save = (wanted: unknown): Promise<void> =>
-    action.run(async () => {
+  const bound = (field: keyof typeof stored): { name: string; value: string; onInput(event: Event): void } => ({
+    name: field,
+    value: typed[field] ?? stored[field],
+    onInput: (event) => {
+      const text = (event.currentTarget as HTMLInputElement).value;
+      setTyped((last) => ({ ...last, [field]: text }));
+    },
+  });
+  const latestTyped = useRef(typed);
+  latestTyped.current = typed;
+  const save = (wanted: unknown): void =>
+    action.run([key, wanted], async () => {
       const body = { limits: { [name]: wanted } };
-      await (key ? api('PUT', accountPath(account, 'keys', key), body) : api('PATCH', accountPath(account), body));
-      onChange();
-      close();
+      await (key ? putKey(props, key, body) : patchAccount(props, body));
+      // It stays open for what was typed meanwhile.
+      if (input.current && latestTyped.current === typed) close();
     });
 
   const most = limit.ownerMax === null ? 'unlimited' : amountText(limit, sustainedOf(limit.ownerMax), currency);
@@ -62,27 +73,11 @@ export function LimitEditor({ target, onChange, close }: LimitEditorProps): VNod
           hint={role === 'admin' ? `${forms}, "unlimited", or 0 to block.` : ownerHint}
           problem={action.problem}
         >
-          {(attributes) => (
-            <input
-              {...attributes}
-              ref={input}
-              name="sustained"
-              defaultValue={String(sustainedOf(value))}
-              autocomplete="off"
-              required
-            />
-          )}
+          {(attributes) => <input {...attributes} ref={input} {...bound('sustained')} autocomplete="off" required />}
         </Field>
         {(typeof value === 'object' || (isRate && role === 'admin')) && (
           <Field label="Burst rate" hint="Optional, where the policy allows bursts.">
-            {(attributes) => (
-              <input
-                {...attributes}
-                name="burst"
-                defaultValue={typeof value === 'object' ? String(value.burst) : ''}
-                autocomplete="off"
-              />
-            )}
+            {(attributes) => <input {...attributes} {...bound('burst')} autocomplete="off" />}
           </Field>
         )}
       </div>

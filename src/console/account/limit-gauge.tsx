@@ -1,28 +1,31 @@
 import type { VNode } from 'preact';
 import { useRef, useState } from 'preact/hooks';
-import { formatCount, formatSeconds } from '../format.ts';
+import { formatCount, formatSeconds, formatUse } from '../format.ts';
 import { useSession } from '../session.ts';
 import { Gauge } from '../ui/gauge.tsx';
+import { Problem } from '../ui/states.tsx';
+import { useAction } from './form.tsx';
 import { LimitEditor, type Target } from './limit-editor.tsx';
 import { amountText, countsText, sustainedOf } from './limit-text.ts';
-import type { LimitUsage } from './types.ts';
+import type { AccountProps, LimitUsage } from './types.ts';
 
 const SOURCES = { key: 'set on the key', account: 'set on the account', tier: 'from the tier', default: 'the default' };
 
-interface LimitGaugeProps {
+interface LimitGaugeProps extends AccountProps {
   readonly target: Target;
   /** Absent for a limit in shadow. */
   readonly usage: LimitUsage | undefined;
-  onChange(): void;
 }
 
-export function LimitGauge({ target, usage, onChange }: LimitGaugeProps): VNode {
+export function LimitGauge({ target, usage, ...props }: LimitGaugeProps): VNode {
   const { name, limit } = target;
   const { role, currency } = useSession();
   const [editing, setEditing] = useState(false);
+  const action = useAction();
   const button = useRef<HTMLButtonElement>(null);
   const close = (): void => {
     setEditing(false);
+    action.dismiss();
     button.current?.focus();
   };
 
@@ -31,6 +34,9 @@ export function LimitGauge({ target, usage, onChange }: LimitGaugeProps): VNode 
   const blocked = Number(ceiling) === 0;
   const most = blocked ? 'blocked' : amountText(limit, ceiling, currency);
   const used = usage?.used ?? null;
+  // Past its sustained rate, a limit may still admit a burst.
+  const mayBurst =
+    typeof limit.value === 'object' && Number(used) >= limit.value.sustained && Number(used) < limit.value.burst;
   return (
     <li class="limit" aria-label={label}>
       {used === null || blocked ? (
@@ -45,7 +51,8 @@ export function LimitGauge({ target, usage, onChange }: LimitGaugeProps): VNode 
         <Gauge
           label={label}
           share={Number(used) / Number(ceiling)}
-          text={`${amountText(limit, used, currency)} of ${most}`}
+          text={formatUse(used, ceiling, limit.count === 'spend' ? currency : undefined)}
+          tone={mayBurst ? 'warn' : undefined}
         />
       )}
       <div class="limit-foot">
@@ -57,13 +64,14 @@ export function LimitGauge({ target, usage, onChange }: LimitGaugeProps): VNode 
             class="small"
             aria-label={`Edit ${label}`}
             aria-expanded={editing}
-            onClick={() => setEditing(!editing)}
+            onClick={() => (editing ? close() : setEditing(true))}
           >
             Edit
           </button>
         )}
       </div>
-      {editing && <LimitEditor target={target} onChange={onChange} close={close} />}
+      {editing && <LimitEditor {...props} target={target} action={action} close={close} />}
+      {!editing && action.problem && <Problem>Not saved. {action.problem}</Problem>}
     </li>
   );
 }

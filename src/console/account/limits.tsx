@@ -21,8 +21,8 @@ export function Limits({ account, onChange }: AccountProps): VNode {
   const isAdmin = useSession().role === 'admin';
   // Usage leaves out the limits in shadow, which do not bind the owner.
   const limits = limitsFor(account, key).filter(([name]) => isAdmin || usage.data?.limits[name]);
-  const changed = (): void => {
-    onChange();
+  const changed: typeof onChange = (change) => {
+    onChange(change);
     usage.reload();
   };
   return (
@@ -40,7 +40,8 @@ export function Limits({ account, onChange }: AccountProps): VNode {
               {limits.map(([name, limit]) => (
                 <LimitGauge
                   key={name}
-                  target={{ account: account.id, key: limit.scope === 'key' ? key : '', name, limit }}
+                  account={account}
+                  target={{ key: limit.scope === 'key' ? key : '', name, limit }}
                   usage={read.limits[name]}
                   onChange={changed}
                 />

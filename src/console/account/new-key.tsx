@@ -1,34 +1,43 @@
 import type { VNode } from 'preact';
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
-import { ApiFailure, accountPath, api } from '../api.ts';
+import { ApiFailure } from '../api.ts';
 import { Field, submitting, useAction } from './form.tsx';
 import type { AccountProps } from './types.ts';
+import { putKey } from './writes.ts';
 
 interface Created {
   readonly id: string;
-  readonly secret?: string;
+  readonly secret: string | undefined;
+  /** Not from someone who has gone on typing. */
+  readonly takesFocus: boolean;
 }
 
 export function NewKey({ account, onChange }: AccountProps): VNode {
   const action = useAction();
-  const [created, setCreated] = useState<Created>();
+  // A secret stays until it is dismissed, even if another key is made.
+  const [created, setCreated] = useState<readonly Created[]>([]);
   const input = useRef<HTMLInputElement>(null);
-  const create = submitting(({ id = '' }, form) =>
-    action.run(async () => {
+  const create = submitting(({ id = '' }) =>
+    action.run(id, async () => {
       if (id === '') throw new ApiFailure(400, 'Give the key a name.');
       if (account.keys.some((key) => key.id === id)) throw new ApiFailure(409, 'The account has a key of that name.');
-      setCreated(await api<Created>('PUT', accountPath(account.id, 'keys', id), {}));
-      form.reset();
-      onChange();
+      const secret = await putKey({ account, onChange }, id, {});
+      const field = input.current;
+      const isUntouched = field?.value.trim() === id;
+      if (isUntouched) field.value = '';
+      const takesFocus = isUntouched && field.form?.contains(document.activeElement) === true;
+      setCreated((others) => [...others, { id, secret, takesFocus }]);
     }),
   );
-  const dismiss = (): void => {
-    setCreated(undefined);
+  const dismiss = (done: Created): void => {
+    setCreated((all) => all.filter((each) => each !== done));
     input.current?.focus();
   };
   return (
     <>
-      {created && <Secret key={created.id} {...created} dismiss={dismiss} />}
+      {created.map((each) => (
+        <Secret key={each} {...each} dismiss={() => dismiss(each)} />
+      ))}
       <form class="editor" onSubmit={create}>
         <Field label="New key's name" problem={action.problem}>
           {(attributes) => (
@@ -45,11 +54,13 @@ export function NewKey({ account, onChange }: AccountProps): VNode {
   );
 }
 
-function Secret({ id, secret, dismiss }: Created & { dismiss(): void }): VNode {
+function Secret({ id, secret, takesFocus, dismiss }: Created & { dismiss(): void }): VNode {
   const [copied, setCopied] = useState<string>();
   const code = useRef<HTMLElement>(null);
   const notice = useRef<HTMLDivElement>(null);
-  useLayoutEffect(() => notice.current?.querySelector('button')?.focus(), []);
+  useLayoutEffect(() => {
+    if (takesFocus) notice.current?.querySelector('button')?.focus();
+  }, []);
   const copy = async (text: string): Promise<void> => {
     try {
       await navigator.clipboard.writeText(text);

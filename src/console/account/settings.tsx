@@ -1,12 +1,12 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { accountPath, api } from '../api.ts';
 import type { PolicyInForce } from '../policy.ts';
 import { Card } from '../ui/card.tsx';
-import { Problem } from '../ui/states.tsx';
+import { Missing, Problem } from '../ui/states.tsx';
 import { useApi } from '../use-api.ts';
 import { Field, submitting, useAction } from './form.tsx';
 import type { Account, AccountProps } from './types.ts';
+import { patchAccount } from './writes.ts';
 
 type Values = Record<'tier' | 'timezone' | 'burstUntil', string>;
 
@@ -26,18 +26,20 @@ export function Settings({ account, onChange }: AccountProps): VNode {
   const bound = (name: keyof Values): { value: string; onInput(event: Event): void } => ({
     value: values[name],
     onInput: (event) => {
-      setEdits({ ...edits, [name]: (event.currentTarget as HTMLInputElement).value });
-      setSaved(false);
+      const { value } = event.currentTarget as HTMLInputElement;
+      setEdits((last) => ({ ...last, [name]: value }));
     },
   });
   const save = submitting(() =>
-    action.run(async () => {
+    action.run(edits, async () => {
       const body = Object.fromEntries(Object.entries(edits).map(([name, text]) => [name, text.trim() || null]));
       if (edits.burstUntil) body.burstUntil = new Date(edits.burstUntil).toISOString();
-      await api('PATCH', accountPath(account.id), body);
-      setEdits({});
+      await patchAccount({ account, onChange }, body);
+      // What was typed meanwhile has yet to be saved.
+      setEdits((now) =>
+        Object.fromEntries(Object.entries(now).filter(([name, text]) => text !== edits[name as keyof Values])),
+      );
       setSaved(true);
-      onChange();
     }),
   );
   const field = action.failure?.field ?? '';
@@ -46,7 +48,7 @@ export function Settings({ account, onChange }: AccountProps): VNode {
   return (
     <Card title="Settings">
       <form class="editor" onSubmit={save}>
-        {policy.error && <Problem retry={policy.reload}>{policy.error.message}</Problem>}
+        <Missing what="The tiers" from={policy} />
         <div class="fields">
           <Field label="Tier override" hint="A higher earned tier still applies." problem={problemAt('tier')}>
             {(attributes) => (
@@ -84,7 +86,7 @@ export function Settings({ account, onChange }: AccountProps): VNode {
             Save settings
           </button>
           <span class="muted" role="status">
-            {saved && 'Saved.'}
+            {Object.keys(edits).length > 0 ? !action.busy && 'Not saved yet.' : saved && 'Saved.'}
           </span>
         </div>
       </form>

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { formatMoney, formatTime } from '../format.ts';
+import { formatMinute, formatMoney, formatTotal } from '../format.ts';
 import { useSession } from '../session.ts';
 import { Stat } from '../ui/card.tsx';
 import { Gauge } from '../ui/gauge.tsx';
@@ -37,10 +37,10 @@ export function Standing({ account }: { account: Account }): VNode {
       )}
       {plan && <Stat label="Plan" value={plan.tier} hint={renewalText(plan)} />}
       {balance !== null && (
-        <Stat label="Balance" value={money(balance)} hint={`${money(purchased)} purchased in all.`} />
+        <Stat label="Balance" value={formatTotal(balance, currency)} hint={`${money(purchased)} purchased in all.`} />
       )}
       {burstUntil !== null && Date.parse(burstUntil) > Date.now() && (
-        <Stat label="Extended burst" value="On" hint={`Until ${formatTime(burstUntil)}.`} />
+        <Stat label="Extended burst" value="On" hint={`Until ${formatMinute(burstUntil)}.`} />
       )}
     </div>
   );
@@ -48,5 +48,5 @@ export function Standing({ account }: { account: Account }): VNode {
 
 function renewalText({ renewsAt, next }: NonNullable<Account['plan']>): string {
   if (renewsAt === null) return 'No renewal is set.';
-  return `${next === null ? 'Renewal:' : `Changes to ${next} on`} ${formatTime(renewsAt)}.`;
+  return `${next === null ? 'Renews on' : `Changes to ${next} on`} ${formatMinute(renewsAt)}.`;
 }

@@ -9,6 +9,6 @@ export type LimitUsage = UsageDocument['limits'][string];
 
 export interface AccountProps {
   readonly account: Account;
-  /** Called after an edit, to read the account again. */
-  onChange(): void;
+  /** Called after an edit, with what it did to the account. */
+  onChange(change: (account: Account) => Account): void;
 }

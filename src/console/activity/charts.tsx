@@ -3,16 +3,14 @@ import { amountText, sustainedOf } from '../account/limit-text.ts';
 import type { Limit } from '../account/types.ts';
 import { Chart } from '../chart.tsx';
 import type { Series } from '../chart-options.ts';
-import { formatCompact, formatCount, formatMoney } from '../format.ts';
+import { formatCompact, formatCount, formatPercent, formatTotal } from '../format.ts';
 import { useSession } from '../session.ts';
 import { Empty } from '../ui/states.tsx';
 import type { Timeline } from './timeline.ts';
 
-const PERCENT = new Intl.NumberFormat('en-US', { style: 'percent', maximumFractionDigits: 1 });
-
 export function TrafficCharts({ timeline: { times, sums } }: { timeline: Timeline }): VNode {
   const { currency } = useSession();
-  const money = (amount: number): string => formatMoney(amount, currency);
+  const money = (amount: number): string => formatTotal(amount, currency);
   const shadow = sums('shadowRefusals');
   const refusals: [Series, ...Series[]] = [{ label: 'Refusals', values: sums('refusals'), tone: 'bad' }];
   if (shadow.some(Boolean)) refusals.push({ label: 'In shadow', values: shadow, tone: 'neutral' });
@@ -57,15 +55,16 @@ export function PeakCharts({ timeline, names, limits }: PeakChartsProps): VNode 
         const values = timeline.peaks(name);
         // Keys can differ, so the account's value is not each one's ceiling.
         const known = limit && (limit.scope !== 'key' || limit.source === 'key');
-        const label = known ? `Ceiling, now ${amountText(limit, sustainedOf(limit.value), currency)}` : 'Ceiling';
+        const line = typeof limit?.value === 'object' ? 'Sustained rate' : 'Ceiling';
+        const label = known ? `${line}, now ${amountText(limit, sustainedOf(limit.value), currency)}` : line;
         return (
           <Chart
             key={name}
             title={limit?.label ?? name}
-            headline={`${PERCENT.format(Math.max(...values))} at most`}
+            headline={`${formatPercent(Math.max(...values))} at most`}
             times={timeline.times}
             series={[{ label: 'Used', values }]}
-            format={PERCENT.format}
+            format={formatPercent}
             ceiling={{ value: 1, label }}
             fractional
           />

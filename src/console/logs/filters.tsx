@@ -1,6 +1,7 @@
 import type { VNode } from 'preact';
-import { useEffect, useState } from 'preact/hooks';
+import { useEffect, useRef, useState } from 'preact/hooks';
 import { TRIGGERS } from '../../activity/types.ts';
+import { withQuery } from '../api.ts';
 
 export const FILTER_NAMES = ['requestId', 'account', 'key', 'limitName', 'trigger'] as const;
 
@@ -15,12 +16,18 @@ interface FilterFormProps {
 
 export function FilterForm({ filters, offersAccount, apply }: FilterFormProps): VNode {
   const [draft, setDraft] = useState(filters);
-  // The address can change from elsewhere, as by the Back button.
-  useEffect(() => setDraft(filters), [JSON.stringify(filters)]);
+  const applied = useRef(withQuery('', filters));
+  // The address can change from elsewhere, as by the Back button. A search's own change must not undo later typing.
+  useEffect(() => {
+    if (applied.current !== withQuery('', filters)) setDraft(filters);
+    applied.current = withQuery('', filters);
+  }, [JSON.stringify(filters)]);
 
   const applyDraft = (next: Filters): void => {
+    const trimmed = Object.fromEntries(FILTER_NAMES.map((name) => [name, next[name]?.trim() ?? '']));
+    applied.current = withQuery('', trimmed);
     setDraft(next);
-    apply(Object.fromEntries(Object.entries(next).map(([name, value]) => [name, value.trim()])));
+    apply(trimmed);
   };
   const submit = (event: Event): void => {
     event.preventDefault();

@@ -1,11 +1,10 @@
 import type { VNode } from 'preact';
 import { timelineOf } from '../activity/timeline.ts';
 import { Chart } from '../chart.tsx';
-import { formatCompact, formatCount, formatMoney } from '../format.ts';
+import { formatCompact, formatCount, formatTotal } from '../format.ts';
 import { useSession } from '../session.ts';
 import { Stat } from '../ui/card.tsx';
 import { Empty } from '../ui/states.tsx';
-import { useApi } from '../use-api.ts';
 import type { Overview } from './types.ts';
 
 const MINUTE_MS = 60_000;
@@ -19,13 +18,6 @@ function boundsOf(minutes: Overview['minutes'], period: number): [from: string, 
   const now = Math.floor(Date.now() / MINUTE_MS) * MINUTE_MS;
   const last = Math.max(...starts, Math.min(now, Math.min(...starts) + reach));
   return [new Date(last - reach).toISOString(), new Date(last + MINUTE_MS).toISOString()];
-}
-
-/** The overview is just as empty when activity is not recorded; the log's route tells the two apart. */
-function NoTraffic(): VNode {
-  const { error } = useApi('/refusals?limit=1', 0);
-  if (error?.status === 404) return <Empty title="Traffic is not recorded">{error.message}</Empty>;
-  return <Empty title="No traffic in this period">Send a request through the gateway, and it appears here.</Empty>;
 }
 
 export function Traffic({ minutes, period }: { minutes: Overview['minutes']; period: number }): VNode {
@@ -48,13 +40,13 @@ export function Traffic({ minutes, period }: { minutes: Overview['minutes']; per
           hint={inShadow > 0 && `and ${formatCount(inShadow)} in shadow`}
         />
         <Stat label="Tokens" value={formatCompact(total(sums('tokens')))} />
-        <Stat label="Spend" value={formatMoney(total(sums('spend')), currency)} />
+        <Stat label="Spend" value={formatTotal(total(sums('spend')), currency)} />
       </div>
       <div class="card">
         {minutes.length > 0 ? (
           <Chart title="Requests per minute" times={times} series={series} format={formatCompact} />
         ) : (
-          <NoTraffic />
+          <Empty title="No traffic in this period">Send a request through the gateway, and it appears here.</Empty>
         )}
       </div>
     </>

@@ -1,3 +1,4 @@
+import type { Period } from '../activity/notices.tsx';
 import type { Minute } from '../activity/timeline.ts';
 
 export interface SharedLimit {
@@ -10,6 +11,7 @@ export interface SharedLimit {
 /** The answer of `GET /v1/overview`. */
 export interface Overview {
   readonly minutes: readonly Minute[];
+  readonly incomplete: readonly Period[];
   readonly refusalsByLimit: readonly { readonly limit: string; readonly refusals: number }[];
   readonly busiest: readonly { readonly account: string; readonly requests: number }[];
   readonly mostRefused: readonly { readonly account: string; readonly refusals: number }[];

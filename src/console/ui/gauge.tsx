@@ -11,7 +11,7 @@ interface GaugeProps {
   readonly text: string;
   readonly hint?: ComponentChildren;
   /** By default it warns as the gauge fills. */
-  readonly tone?: Tone;
+  readonly tone?: Tone | undefined;
 }
 
 function toneOf(share: number): Tone {

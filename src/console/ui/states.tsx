@@ -33,6 +33,22 @@ export function Problem({ children, retry }: { children: ComponentChildren; retr
   );
 }
 
+/** For a read that the page can do without. `what` names what is missing. */
+export function Missing({
+  what,
+  from,
+}: {
+  what: string;
+  from: Pick<Resource<unknown>, 'error' | 'reload'>;
+}): VNode | null {
+  if (!from.error) return null;
+  return (
+    <Problem retry={from.reload}>
+      {what} could not be read. {from.error.message}
+    </Problem>
+  );
+}
+
 /** Shows a resource once it has loaded. If a later poll fails, the last data stays, under a warning. */
 export function Loaded<T>({ from, children }: { from: Resource<T>; children: (data: T) => ComponentChildren }): VNode {
   const { data, error, reload } = from;
