@@ -4,6 +4,7 @@ import { Credits } from './account/credits.tsx';
 import { Keys } from './account/keys.tsx';
 import { Leases } from './account/leases.tsx';
 import { Limits } from './account/limits.tsx';
+import { NotStored } from './account/not-stored.tsx';
 import { Settings } from './account/settings.tsx';
 import { Standing } from './account/standing.tsx';
 import type { Account } from './account/types.ts';
@@ -15,6 +16,7 @@ import { useApi } from './use-api.ts';
 export function AccountPage({ id }: { id: string }): VNode {
   const isAdmin = useSession().role === 'admin';
   const resource = useApi<Account>(accountPath(id));
+  if (resource.error?.status === 404) return <NotStored id={id} onCreated={resource.reload} />;
   return (
     <Loaded from={resource}>
       {(account) => (

@@ -19,6 +19,7 @@ export interface Drawing {
 
 const HEADROOM = 1.12;
 const FONT = '11px system-ui, sans-serif';
+const DIGIT_PX = 7;
 const STEPS = Array.from({ length: 19 }, (_, power) => [1, 2, 5].map((lead) => Number(`${lead}e${power - 6}`))).flat();
 const CLOCK = uPlot.fmtDate('{HH}:{mm}');
 
@@ -55,7 +56,8 @@ export function plotOptions(
       },
       {
         ...axis,
-        size: 56,
+        size: (_plot, labels) =>
+          Math.max(56, 10 + DIGIT_PX * Math.max(0, ...(labels ?? []).map(({ length }) => length))),
         space: 26,
         grid: { stroke: () => faded(text(), 18), width: 1 },
         incrs: () => (drawing().fractional ? STEPS : STEPS.filter((step) => step >= 1)),

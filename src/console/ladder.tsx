@@ -8,6 +8,11 @@ import { Empty, Loaded } from './ui/states.tsx';
 import { type Column, Table } from './ui/table.tsx';
 import { useApi } from './use-api.ts';
 
+/** A bare number would pass for one of the values. */
+function tierTitle(name: string): string {
+  return /^\d+$/.test(name) ? `Tier ${name}` : name;
+}
+
 function LimitName({ name, label, notes }: LadderLimit): VNode {
   return (
     <>
@@ -28,7 +33,7 @@ function columnsOf({ tiers }: PolicyInForce['ladder'], currency: string): Column
     { title: 'Counts', cell: ({ counts }) => counts.replace(/^spend/, currency.toUpperCase()) },
     { title: 'Per', cell: ({ per }) => per },
     ...tiers.map(({ name }, rank) => ({
-      title: name,
+      title: tierTitle(name),
       numeric: true,
       cell: ({ values }: LadderLimit) => <Value text={values[rank]} />,
     })),
@@ -44,7 +49,7 @@ function Thresholds({ tiers }: PolicyInForce['ladder']): VNode | null {
       <span class="muted">Earned by purchases:</span>
       {earned.map(({ name, purchased }) => (
         <Badge key={name} tone="accent">
-          {name} from {formatMoney(Number(purchased), currency)}
+          {tierTitle(name)} from {formatMoney(Number(purchased), currency)}
         </Badge>
       ))}
     </p>

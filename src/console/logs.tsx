@@ -14,6 +14,9 @@ import { useApi } from './use-api.ts';
 const PAGE_SIZE = 50;
 const SHADOW_HINT = ' A shadow refusal was recorded but not enforced.';
 
+/** New refusals push the rows down, and the focus must move with its row. */
+const identityOf = ({ at, requestId, limit }: Refusal): string => `${at} ${requestId} ${limit}`;
+
 /** The refusals of one account, or of all. The filters are in the address, so that a search can be shared. */
 export function LogsPage({ account }: { account?: string }): VNode {
   const { role } = useSession();
@@ -36,7 +39,9 @@ export function LogsPage({ account }: { account?: string }): VNode {
     <Card title="Refusals" hint={`Newest first, in your time zone.${role === 'admin' ? SHADOW_HINT : ''}`}>
       <FilterForm filters={filters} offersAccount={isForAll} apply={(next) => navigate(withQuery(path, next))} />
       <Loaded from={page}>
-        {({ items }) => <Table label="Refusals" columns={refusalColumns(isForAll)} rows={items} empty={empty} />}
+        {({ items }) => (
+          <Table label="Refusals" columns={refusalColumns(isForAll)} rows={items} rowKey={identityOf} empty={empty} />
+        )}
       </Loaded>
       <Pager paging={paging} next={page.data?.next ?? null} />
     </Card>

@@ -11,7 +11,12 @@ beforeAll(async () => {
     'limits:\n',
     'limits:\n  budget: { count: spend, window: day, per: all, default: 100 }\n',
   );
-  stack = await startConsole({ policy, store: 'memory', service: { ephemeral: true }, clock: () => NOW });
+  stack = await startConsole({
+    policy: policy.replace('cap: {', 'cap: { label: Daily cap,'),
+    store: 'memory',
+    service: { ephemeral: true },
+    clock: () => NOW,
+  });
   api = apiOf(stack.replicas[0]);
 });
 afterEach(async () => expect(await stack.closePages()).toEqual([]));
@@ -26,7 +31,7 @@ test('a cap or threshold that is a fraction of a cent away is not shown as reach
   await page.getByRole('link', { name: 'Accounts', exact: true }).click();
   await textOf(page.getByRole('table', { name: 'Accounts' })).toContain('near pro Purchases $249.996 $150.00');
   await page.getByRole('link', { name: 'near' }).click();
-  await textOf(limitOf(page, 'cap')).toContain('$99.99 of $100.00');
+  await textOf(limitOf(page, 'Daily cap')).toContain('$99.99 of $100.00');
   await textOf(page.locator('.stats')).toContain('$0.004 more in purchases $249.996 of $250.00');
 });
 
@@ -48,19 +53,26 @@ test('credits are paged by keyboard, without losing the focus', async () => {
   await focusOf(page).toBe('Previous');
 });
 
-test.each([
-  ['open', [{ tier: 'pro' }], 'Plan pro No renewal is set.'],
-  ['renewing', [{ tier: 'scale', renewsAt: '2099-04-01T00:00:00Z' }], 'Plan scale Renews on Apr 1, 2099, 09:00.'],
-  [
-    'leaving',
-    [{ tier: 'scale', renewsAt: '2099-04-01T00:00:00Z' }, { tier: 'pro' }],
-    'Plan scale Changes to pro on Apr 1, 2099, 09:00.',
-  ],
-])('the card of a plan that is %s says what comes next', async (id, plans, text) => {
-  for (const plan of plans) await api('PUT', `/v1/accounts/${id}/plan`, plan);
-  const page = await stack.open(`/accounts/${id}`, { timezoneId: 'Asia/Tokyo' });
-  await textOf(page.locator('.stats')).toContain(text);
-  await textOf(page.locator('.stats')).toContain('Given by the plan.');
+test("a plan's card says what comes next", async () => {
+  const page = await stack.open('/accounts', { timezoneId: 'Asia/Tokyo' });
+  const renewing = { tier: 'scale', renewsAt: '2099-04-01T00:00:00Z' };
+  for (const [id, plans, text] of [
+    ['open', [{ tier: 'pro' }], 'Plan pro No renewal is set.'],
+    ['renewing', [renewing], 'Plan scale Renews on Apr 1, 2099, 09:00.'],
+    ['leaving', [renewing, { tier: 'pro' }], 'Plan scale Changes to pro on Apr 1, 2099, 09:00.'],
+  ]) {
+    for (const plan of plans) await api('PUT', `/v1/accounts/${id}/plan`, plan);
+    await page.goto(`${stack.consoleUrl}#/accounts/${id}`);
+    await textOf(page.locator('.stats')).toContain(text);
+    await textOf(page.locator('.stats')).toContain('Given by the plan.');
+  }
+});
+
+test('an account that is not stored can be created, and a labelled limit gives the name that the log uses', async () => {
+  const page = await stack.open('/accounts/newcomer');
+  await page.getByRole('button', { name: 'Create account' }).press('Enter');
+  await textOf(limitOf(page, 'Daily cap')).toContain('named cap');
+  expect((await api('GET', '/v1/accounts/newcomer')).status).toBe(200);
 });
 
 test('Copy puts a secret on the clipboard, or selects it where the page has none', async () => {

@@ -105,21 +105,23 @@ test('keys named in quick succession each show their secret, and a revocation un
   await textOf(page.getByRole('table', { name: 'Keys' })).toMatch(/^(?!.*one).*prod.*two/);
 });
 
-test.each([
-  ['/', '/v1/pools', 'Shared pools', 'No shared limits'],
-  ['/', '/v1/policy', 'Memory, lost at a restart', 'free, pro, scale'],
-  ['/accounts/reads/activity', '/v1/accounts/reads', 'The keys and limits could not be read', 'Whole account'],
-  ['/accounts/reads', '/v1/policy', 'The tiers could not be read', 'None free pro scale'],
-])('on %s, a failed read of %s is shown and can be tried again', async (route, path, meanwhile, afterwards) => {
+test("a failed read of a page's lesser part is shown beside the rest, and can be tried again", async () => {
   await customer(stack, 'reads');
   const page = await stack.open('/accounts');
-  const restore = await cut(page, path);
-  await page.goto(`${stack.consoleUrl}#${route}`);
-  await textOf(page.getByRole('alert')).toContain('The service did not answer.');
-  await textOf(page.getByRole('main')).toContain(meanwhile);
-  await textOf(page.getByRole('main')).not.toContain(afterwards);
-  await restore();
-  // A poll may get there first, and take the button away.
-  await page.getByRole('button', { name: 'Try again' }).evaluateAll((all) => all[0]?.click());
-  await textOf(page.getByRole('main')).toContain(afterwards);
+  const main = page.getByRole('main');
+  for (const [route, path, meanwhile, afterwards] of [
+    ['/', '/v1/pools', 'Shared pools The service did not answer.', 'No shared limits'],
+    ['/accounts/reads/activity', '/v1/accounts/reads', 'The keys and limits could not be read', 'Whole account'],
+    ['/', '/v1/policy', 'Memory, lost at a restart up The service did not answer.', 'free, pro, scale'],
+    ['/accounts/reads', '/v1/policy', 'The tiers could not be read', 'None free pro scale'],
+  ]) {
+    const restore = await cut(page, path);
+    await page.goto(`${stack.consoleUrl}#${route}`);
+    await textOf(main).toContain(meanwhile);
+    await textOf(main).not.toContain(afterwards);
+    await restore();
+    // A poll may get there first, and take the button away.
+    await page.getByRole('button', { name: 'Try again' }).evaluateAll((all) => all[0]?.click());
+    await textOf(main).toContain(afterwards);
+  }
 });

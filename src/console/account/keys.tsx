@@ -13,7 +13,7 @@ const COLUMNS: Column<Key>[] = [
   { title: 'Name', cell: ({ id }) => id },
   {
     title: 'Created',
-    cell: ({ createdAt, declared }) => (createdAt ? formatMinute(createdAt) : declared && 'In the policy'),
+    cell: ({ createdAt, declared }) => (createdAt ? formatMinute(createdAt) : declared ? 'In the policy' : null),
   },
 ];
 

@@ -76,13 +76,15 @@ export function LimitGauge({ target, usage, ...props }: LimitGaugeProps): VNode 
   );
 }
 
-function notesOf({ limit, key }: Target, usage: LimitUsage | undefined): string[] {
+function notesOf({ name, limit, key }: Target, usage: LimitUsage | undefined): string[] {
   const { value, source, scope, window } = limit;
   const notes = [countsText(limit), SOURCES[source]];
+  // The log and the API know it by its name.
+  if (limit.label) notes.push(`named ${name}`);
   if (typeof value === 'object') notes.push(`bursts to ${formatCount(value.burst)}`);
   if (!usage) return [...notes, 'in shadow, so it refuses nothing'];
   if (usage.resetIn && Number(usage.used) > 0) notes.push(unbroken(`frees up in ${formatSeconds(usage.resetIn)}`));
-  if (usage.queued) notes.push(`${formatCount(usage.queued)} in line`);
+  if (usage.queued) notes.push(unbroken(`${formatCount(usage.queued)} in line`));
   if (usage.used === null && value !== 'unlimited' && Number(value) !== 0 && window !== 'request') {
     notes.push(`choose a ${scope === 'key' && !key ? 'key' : 'counter'} to see its use`);
   }

@@ -60,7 +60,7 @@ export function PeakCharts({ timeline, names, limits }: PeakChartsProps): VNode 
         return (
           <Chart
             key={name}
-            title={limit?.label ?? name}
+            title={limit?.label ? `${limit.label} (${name})` : name}
             headline={`${formatPercent(Math.max(...values))} at most`}
             times={timeline.times}
             series={[{ label: 'Used', values }]}

@@ -4,11 +4,10 @@ import type { RefusalView } from '../../http/activity-view.ts';
 import { accountPath } from '../api.ts';
 import { formatSeconds, formatTime } from '../format.ts';
 import { Badge, type Tone } from '../ui/badge.tsx';
-import type { Column } from '../ui/table.tsx';
+import { type Column, NONE } from '../ui/table.tsx';
 
 export type Refusal = z.infer<typeof RefusalView>;
 
-const NONE = '–';
 const TONES: Record<Refusal['trigger'], Tone> = {
   rate: 'warn',
   spend: 'bad',
@@ -38,7 +37,7 @@ const CALLER: Column<Refusal> = {
   title: 'Account, key',
   cell: ({ account, key }) => twoLines(account && <a href={`#${accountPath(account)}`}>{account}</a>, key),
 };
-const KEY: Column<Refusal> = { title: 'Key', cell: ({ key }) => key ?? NONE };
+const KEY: Column<Refusal> = { title: 'Key', cell: ({ key }) => key };
 
 export function refusalColumns(showsAccount: boolean): Column<Refusal>[] {
   return [

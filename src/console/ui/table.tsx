@@ -1,5 +1,7 @@
 import type { ComponentChildren, VNode } from 'preact';
 
+export const NONE = '–';
+
 export interface Column<Row> {
   readonly title: string;
   cell(row: Row): ComponentChildren;
@@ -37,7 +39,7 @@ export function Table<Row>({ label, columns, rows, rowKey, empty }: TableProps<R
             <tr key={rowKey?.(row) ?? index}>
               {columns.map(({ title, numeric, cell }) => (
                 <td key={title} data-title={title} class={numeric ? 'numeric' : undefined}>
-                  <div>{cell(row)}</div>
+                  <div>{cell(row) ?? NONE}</div>
                 </td>
               ))}
             </tr>
