@@ -130,6 +130,8 @@ test('the log gives each refusal its trigger, keeps HTML as text, and finds a re
   await page.getByText('No refusal matches').waitFor();
   await page.getByLabel('Trigger').selectOption('any');
   await expect.poll(() => rowsOf(page, 'Refusals')).toEqual([spend]);
+  await page.goBack();
+  await expect.poll(() => page.getByLabel('Trigger').inputValue()).toBe('rate');
 });
 
 test("an owner's log holds its own refusals alone, and fits a phone", async () => {
