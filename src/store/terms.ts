@@ -45,13 +45,13 @@ export function escapeName(text: string): string {
 }
 
 export function unescapeName(text: string): string {
-  return text.replaceAll('%3A', ':').replaceAll('%25', '%');
+  return text.includes('%') ? text.replaceAll('%3A', ':').replaceAll('%25', '%') : text;
 }
 
 export function leaseName(lease: { readonly account: string; readonly id: string }): string {
-  return `${escapeName(lease.account)}:${lease.id}`;
+  return [escapeName(lease.account), lease.id].join(':');
 }
 
 export function compareBytes(a: string, b: string): number {
-  return Buffer.compare(Buffer.from(a), Buffer.from(b));
+  return a === b ? 0 : Buffer.compare(Buffer.from(a), Buffer.from(b));
 }

@@ -1,5 +1,5 @@
 import { leaseName, RULES } from '../terms.ts';
-import type { AdmitCall, AdmitResult, Check, Obstacle } from '../types.ts';
+import type { AdmitCall, AdmitResult, Check, Gauge, Obstacle } from '../types.ts';
 import { burstKey, gaugeOf, type Measure, measureSlots, measureWindow } from './measure.ts';
 import { dropWaiter, soleAsker, standInLine } from './queue.ts';
 import { Ranking } from './ranking.ts';
@@ -21,8 +21,12 @@ export function admit(state: State, call: AdmitCall): AdmitResult {
   if (call.peek) verdict = { status: 'peeked', obstacles: obstaclesOf(call, measures) };
   else if (known && known.state !== 'waiting') verdict = repeat(known, call);
   // Measuring may have dropped the waiter with its silent replica.
-  else verdict = decide(state, call, measures, known && state.lease(name));
-  return { ...verdict, now: state.now, gauges: measures.map((measure) => gaugeOf(state, measure)) };
+  else verdict = decide(state, call, name, measures, known && state.lease(name));
+  // Adding to a spread copy would cost more than the decision.
+  const result = verdict as Verdict & { now: number; gauges: Gauge[] };
+  result.now = state.now;
+  result.gauges = measures.map((measure) => gaugeOf(state, measure));
+  return result;
 }
 
 /** A limit whose line the call may join is no obstacle. */
@@ -41,7 +45,7 @@ function repeat(lease: Lease, call: AdmitCall): Verdict {
   return { status: 'admitted', obstacles: [], repeated: open ? 'open' : 'over' };
 }
 
-function decide(state: State, call: AdmitCall, measures: Measure[], waiter: Lease | undefined): Verdict {
+function decide(state: State, call: AdmitCall, name: string, measures: Measure[], waiter: Lease | undefined): Verdict {
   const obstacles: Obstacle[] = [];
   let blocked = false;
   let waitFor: Measure | undefined;
@@ -64,7 +68,7 @@ function decide(state: State, call: AdmitCall, measures: Measure[], waiter: Leas
   if (waitFor && (stillInLine || !(blocked || shortfall))) return { ...wait(state, call, waitFor, waiter), resumed };
   if (waiter) dropWaiter(state, waiter);
   if (blocked || shortfall) return { status: 'refused', obstacles, shortfall, resumed };
-  grant(state, call, measures, soleAsker(call, waiter));
+  grant(state, call, name, measures, soleAsker(call, waiter));
   return { status: 'admitted', obstacles, resumed };
 }
 
@@ -88,10 +92,9 @@ function wait(state: State, call: AdmitCall, measure: Measure, earlier: Lease | 
   return { status: 'waiting', obstacles: [], place: { check, position: ahead + 1, since, turn, heldSince } };
 }
 
-function grant(state: State, call: AdmitCall, measures: Measure[], asker: string | undefined): void {
+function grant(state: State, call: AdmitCall, name: string, measures: Measure[], asker: string | undefined): void {
   const { now } = state;
   const { lease: terms } = call;
-  const name = leaseName(call);
   const takes: Take[] = [];
   const slots: string[] = [];
   for (const { check, key, window, opensBurst } of measures) {
@@ -99,7 +102,7 @@ function grant(state: State, call: AdmitCall, measures: Measure[], asker: string
     if (!window) {
       if (!terms) continue;
       const holders = state.holders.get(key) ?? new Ranking();
-      state.holders.set(key, holders);
+      if (holders.size === 0) state.holders.set(key, holders);
       holders.add(name, now);
       slots.push(key);
       continue;

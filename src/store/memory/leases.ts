@@ -61,7 +61,7 @@ export function settle(state: State, lease: Lease, outcome: Outcome): Charge | u
   // Envoy settles a connection as it closes. A backend's late word says nothing of when its session fell silent.
   const fellSilent = lease.state === 'expired' && lease.secrets && lease.connection === undefined;
   const endedAt = fellSilent ? (lease.lastSeen ?? lease.since) : (outcome.endedAt ?? state.now);
-  close(state, lease, 'settled', lease.receipt ? RULES.receiptMs : RULES.tombstoneMs);
+  close(state, lease, 'settled', lease.receipt ? RULES.receiptMs : state.tombstoneMs);
   const result = charge(state, lease, terms, billFor(terms, known, minutesRun(lease, endedAt)));
   lease.terms = lease.takes = lease.money = lease.connectedAt = undefined;
   return result;
@@ -124,15 +124,15 @@ function close(state: State, lease: Lease, as: 'settled' | 'expired', rememberMs
   lease.state = as;
   lease.forgetAt = state.now + rememberMs;
   state.open.delete(lease.name);
-  state.ended.set(lease.name, lease);
+  if (rememberMs > 0) state.ended.set(lease.name, lease);
 }
 
 function freeSlots(state: State, lease: Lease): void {
   for (const key of lease.slots ?? []) {
     const holders = state.holders.get(key);
-    holders?.remove(lease.name);
+    holders?.remove(lease.name, lease.since);
     if (holders?.size === 0) state.holders.delete(key);
-    state.stirred.add(key);
+    if (state.lines.has(key)) state.stirred.add(key);
   }
   lease.slots = undefined;
 }

@@ -27,6 +27,12 @@ import { Account, counterKey, type Lease, State } from './state.ts';
 
 const TIDY_EVERY_MS = 10_000;
 
+export interface MemoryStoreOptions {
+  readonly clock?: (() => number) | undefined;
+  /** False where no call is ever retried, so that a settled request need not be remembered. */
+  readonly idsRepeat?: boolean;
+}
+
 /** Keeps everything in this process, and forgets it on exit. */
 export class MemoryStore implements Store {
   readonly now: () => number;
@@ -34,8 +40,9 @@ export class MemoryStore implements Store {
   private readonly topics = new EventEmitter().setMaxListeners(0);
   private tidiedAt = 0;
 
-  constructor({ clock = Date.now }: { clock?: (() => number) | undefined } = {}) {
+  constructor({ clock = Date.now, idsRepeat = true }: MemoryStoreOptions = {}) {
     this.now = clock;
+    if (!idsRepeat) this.state.tombstoneMs = 0;
   }
 
   /** How many windows and leases it holds. */

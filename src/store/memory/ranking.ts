@@ -8,7 +8,6 @@ interface Entry {
 /** Names in the order of a score and then of their bytes, as in a Redis sorted set. */
 export class Ranking {
   private readonly entries: Entry[] = [];
-  private readonly scores = new Map<string, number>();
 
   get size(): number {
     return this.entries.length;
@@ -23,16 +22,17 @@ export class Ranking {
   }
 
   add(name: string, score: number): void {
-    this.remove(name);
-    this.entries.splice(this.rankOf(name, score), 0, { name, score });
-    this.scores.set(name, score);
+    const rank = this.rankOf(name, score);
+    if (rank === this.size) this.entries.push({ name, score });
+    else this.entries.splice(rank, 0, { name, score });
   }
 
-  remove(name: string): void {
-    const score = this.scores.get(name);
-    if (score === undefined) return;
-    this.entries.splice(this.rankOf(name, score), 1);
-    this.scores.delete(name);
+  /** `score` is the one that it was added with. */
+  remove(name: string, score: number): void {
+    const rank = this.rankOf(name, score);
+    if (this.entries[rank]?.name !== name) return;
+    if (rank === 0) this.entries.shift();
+    else this.entries.splice(rank, 1);
   }
 
   /** How many entries come before this one, whether or not it is there. */
@@ -52,4 +52,17 @@ export class Ranking {
 export class Line extends Ranking {
   /** Until when each replica with waiters here is taken to be alive. */
   readonly replicas = new Map<string, number>();
+  private readonly tickets = new Map<string, number>();
+
+  override add(name: string, ticket: number): void {
+    this.remove(name);
+    super.add(name, ticket);
+    this.tickets.set(name, ticket);
+  }
+
+  override remove(name: string): void {
+    const ticket = this.tickets.get(name);
+    if (ticket !== undefined) super.remove(name, ticket);
+    this.tickets.delete(name);
+  }
 }

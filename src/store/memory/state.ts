@@ -1,6 +1,6 @@
 import type { Outcome } from '../../limiter/facts.ts';
 import type { Bill } from '../pricing.ts';
-import { escapeName } from '../terms.ts';
+import { escapeName, RULES } from '../terms.ts';
 import type { Check, Collection, LeaseState, LeaseTerms, LedgerEntry } from '../types.ts';
 import type { Line, Ranking } from './ranking.ts';
 import { MemoryWallet, type Shares } from './wallet.ts';
@@ -25,7 +25,7 @@ export interface Lease {
   readonly name: string;
   state: LeaseState;
   terms: LeaseTerms | undefined;
-  since: number;
+  readonly since: number;
   due: number;
   deadline: number;
   forgetAt?: number;
@@ -61,6 +61,7 @@ const NO_ACCOUNT = new Account();
 /** Everything that the memory store holds. */
 export class State {
   now = 0;
+  tombstoneMs: number = RULES.tombstoneMs;
   readonly accounts = new Map<string, Account>();
   readonly windows = new Map<string, Window>();
   readonly holders = new Map<string, Ranking>();
@@ -103,6 +104,7 @@ export class State {
   }
 }
 
+/** Joined, because a map is slow to look up a concatenated string. */
 export function counterKey(account: string, check: Check): string {
-  return check.shared ? `:${check.counter}` : `${escapeName(account)}:${check.counter}`;
+  return [check.shared ? '' : escapeName(account), check.counter].join(':');
 }
