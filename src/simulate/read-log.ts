@@ -1,5 +1,7 @@
 import { textLines } from '../transfer/text-lines.ts';
-import { type Format, formatOf, LineError, type OnRecord } from './formats.ts';
+import { csv } from './csv.ts';
+import { type Format, LineError, type OnRecord } from './format.ts';
+import { jsonLines } from './json-lines.ts';
 import { logBytes, nameOfLog } from './log-bytes.ts';
 import { type Row, RowError, rowOf } from './row.ts';
 
@@ -32,4 +34,11 @@ export async function readLog(file: string, { onRow, onBadRow }: ReadOptions): P
   } catch (error) {
     throw error instanceof LineError ? new Error(at(error.line, error.message)) : error;
   }
+}
+
+/** Chosen by the first line. */
+function formatOf(line: number, text: string, onRecord: OnRecord): Format {
+  const start = text.trimStart()[0];
+  if (start === '[') throw new LineError(line, `Give JSON Lines or CSV. jq -c '.[]' makes lines of a JSON array.`);
+  return start === '{' ? jsonLines(onRecord) : csv(text, onRecord);
 }

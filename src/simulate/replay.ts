@@ -55,7 +55,7 @@ export class Replay {
     this.#typical = typical;
     this.#requests = new Requests(policy);
     this.#tally = new Tally(policy.tiers.map(({ name }) => name));
-    const store = new StoreWithoutWallets({ clock: () => Math.floor(this.#now) });
+    const store = new StoreWithoutWallets({ clock: () => Math.floor(this.#now), idsRepeat: false });
     this.#limiter = new Limiter({ store, policy: () => policy, log: createLogger({ level: 'silent' }) });
     this.#limiter.events.on('charge', (charge) => this.#tally.charge(charge));
   }
@@ -141,7 +141,8 @@ export class Replay {
     if (!row.tokens && readings.some(({ limit, applies }) => applies && limit.count === 'tokens')) {
       this.#assumed.noTokens += 1;
     }
-    const { workMs, outcome, ...run } = row.run ?? this.#typical.guess(row);
+    const run = row.run ?? this.#typical.guess(row);
+    const { workMs, outcome } = run;
     let { ms } = run;
     if ((endpoint.job || endpoint.session) && !outcome.failed) {
       const slots = readings.find(({ limit, applies }) => applies && limit.count === 'slots');

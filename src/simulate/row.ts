@@ -55,6 +55,7 @@ const SYNONYMS = new Map([
   ['total_tokens', 'tokens'],
 ]);
 const AMOUNT = /^\$?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+const TAP_COLUMNS = LOGGED_TAP_ENTRIES.map((key) => ({ key, column: `tap_${key}` }));
 const BODILESS = /^(GET|HEAD|DELETE)$/;
 
 /** `Input Tokens` and `inputTokens` are `input_tokens`. */
@@ -119,15 +120,11 @@ function runOf(cells: Cells, status: number | undefined): Run {
   const ms = Math.max(0, (amount(cells, 'duration_ms') ?? 0) - (amount(cells, 'waited_ms') ?? 0));
   // An upgraded request is itself the session.
   const workMs = amount(cells, 'work_ms') ?? (status === 101 ? ms : undefined);
-  return { ms, workMs, outcome: { ...outcomeOf(cells, status), handOver: undefined } };
+  return { ms, workMs, outcome: outcomeOf(cells, status) };
 }
 
 function outcomeOf(cells: Cells, status = 200): Outcome {
-  const tapped = LOGGED_TAP_ENTRIES.filter((key) => !isEmpty(cells[`tap_${key}`]));
-  if (tapped.length > 0 || status === 0) {
-    const entries = new Map(tapped.map((key) => [key, String(cells[`tap_${key}`])]));
-    return outcomeFromTap(entries.set('status', String(status)));
-  }
+  if (status === 0 || TAP_COLUMNS.some(({ column }) => !isEmpty(cells[column]))) return tappedOutcome(cells, status);
   const money = amount(cells, 'cost');
   const cost = money === undefined ? undefined : Math.min(Math.round(money * 1e6), RULES.mostCost);
   const tokens = count(cells, 'tokens');
@@ -136,6 +133,14 @@ function outcomeOf(cells: Cells, status = 200): Outcome {
   if (status >= 400) return { failed: true };
   const usage = (input ?? output) === undefined ? undefined : { input, output: output ?? 0, cacheRead, cacheWrite };
   return { usage, tokens, cost };
+}
+
+/** Without its hand-over, since the replay itself ends jobs and sessions. */
+function tappedOutcome(cells: Cells, status: number): Outcome {
+  const entries = new Map<string, string>().set('status', String(status));
+  for (const { key, column } of TAP_COLUMNS) if (!isEmpty(cells[column])) entries.set(key, String(cells[column]));
+  const { failed, usage, estimated, seconds, tokens, cost } = outcomeFromTap(entries);
+  return { failed, usage, estimated, seconds, tokens, cost };
 }
 
 /** Envoy writes `-` for what it does not have. */
@@ -161,7 +166,8 @@ function shownText(cells: Cells, column: string): string | undefined {
 function amount(cells: Cells, column: string): number | undefined {
   const value = cells[column];
   if (isEmpty(value)) return undefined;
-  const number = typeof value === 'string' && AMOUNT.test(value) ? Number(value.replace('$', '')) : value;
+  const number =
+    typeof value === 'string' && AMOUNT.test(value) ? Number(value[0] === '$' ? value.slice(1) : value) : value;
   if (typeof number === 'number' && number >= 0 && number <= RULES.mostTokens) return number;
   throw bad(cells, column, 'a number from 0 to 1e12, without separators');
 }

@@ -23,7 +23,9 @@ export async function* textLines(source: Source): AsyncGenerator<TextLine> {
       decoder = new TextDecoder(encodingOf(chunk));
     }
     const text = decoder.decode(chunk, { stream: true });
-    const parts = text.slice(afterReturn && text.startsWith('\n') ? 1 : 0).split(/\r\n|\r|\n/);
+    const parts = text
+      .slice(afterReturn && text.startsWith('\n') ? 1 : 0)
+      .split(text.includes('\r') ? /\r\n|\r|\n/ : '\n');
     if (text) afterReturn = text.endsWith('\r');
     for (const [index, part] of parts.entries()) {
       rest += part;
