@@ -3,6 +3,7 @@ import { z } from 'zod';
 import type { Queued } from '../limiter/decision.ts';
 import { encodeLease } from '../limiter/lease-token.ts';
 import type { Policy } from '../policy/types.ts';
+import { limitOfCounter } from '../store/occupancy.ts';
 import type { LeaseView } from '../store/types.ts';
 
 const HEARTBEATS_PER_PERIOD = 3;
@@ -36,12 +37,13 @@ export const LeaseDocument = z
 export type LeaseDocument = z.infer<typeof LeaseDocument>;
 
 export function leaseDocument(policy: Policy, view: LeaseView, now: number): LeaseDocument {
-  const { id, account, labels } = view;
+  const { id, account, labels, place } = view;
   const state = view.state === 'detached' ? 'running' : view.state;
   const known = { lease: encodeLease(view), id, state, account, ...labels, since: new Date(view.since).toISOString() };
   if (state === 'expired' || state === 'settled') return known;
   const open = { ...known, expiresIn: inSeconds(view.expiresAt - now), endsIn: inSeconds(view.deadline - now) };
-  if (state === 'waiting') return open;
+  if (state === 'waiting')
+    return { ...open, ...(place && { limit: limitOfCounter(place.counter), position: place.position }) };
   const session = labels && policy.endpoints.get(labels.endpoint)?.session;
   const everyMs = session?.heartbeatEveryMs ?? policy.leasePeriodMs / HEARTBEATS_PER_PERIOD;
   return { ...open, heartbeatEvery: inSeconds(everyMs), connected: session && view.connected };

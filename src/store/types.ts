@@ -164,6 +164,8 @@ export interface LeaseView extends LeaseRef {
   readonly connected: boolean;
   /** A polling waiter's {@link WaitTerms} `request`. */
   readonly request?: string | undefined;
+  /** Only `openLeases` gives it: the counter that a waiter waits for, and where it stands. 1 is next. */
+  readonly place?: { readonly counter: string; readonly position: number };
 }
 
 /** What one transition added to an account's totals. A correction can be negative. */

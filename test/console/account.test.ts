@@ -191,6 +191,20 @@ test.each([
   expect((await api('GET', `/v1${path}`)).body.limits.rpm.value).toBe(value);
 });
 
+test('each waiter shows its place in line, which moves up when one leaves', async () => {
+  await customer(stack, 'lined');
+  const leases = [];
+  // They arrive in one millisecond, so neither their times nor their ids give the order.
+  for (const id of ['d', 'c', 'b', 'a']) {
+    leases.push(await api('POST', '/v1/leases', { account: 'lined', id, endpoint: 'render', model: id, wait: true }));
+  }
+  await api('POST', `/v1/leases/${leases[1].body.lease}/settle`, {});
+  const page = await stack.open('/accounts/lined');
+  await textOf(page.getByRole('table', { name: 'Running and in line' })).toMatch(
+    /running – render · d .* #1 for jobs – render · b .* #2 for jobs – render · a /,
+  );
+});
+
 test('a limit that may still burst is not shown as reached', async () => {
   const call = await customer(stack, 'spiky');
   await api('PATCH', '/v1/accounts/spiky', { limits: { rpm: { sustained: 1, burst: 2 } } });

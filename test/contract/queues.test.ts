@@ -140,6 +140,13 @@ describeStores('a line', () => {
     expect(await statusOf(t, 'a')).toBe('admitted');
   });
 
+  it('lists each waiter with its place', async ({ t }) => {
+    await lineUp(t);
+    for (const id of ['b', 'a']) await ask(t, id);
+    const views = await t.store.openLeases(ACCOUNT, 9);
+    expect(Object.fromEntries(views.map(({ id, place }) => [id, place?.position]))).toEqual({ b: 1, a: 2 });
+  });
+
   it('keeps the place of a caller that polls, and drops one that stops', async ({ t }) => {
     await lineUp(t);
     await ask(t, 'gone', { wait: POLLING });

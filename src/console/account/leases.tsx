@@ -8,8 +8,26 @@ import { Empty, Loaded } from '../ui/states.tsx';
 import { type Column, Table } from '../ui/table.tsx';
 import { useApi } from '../use-api.ts';
 
+function State({ state, position, limit }: Lease): VNode {
+  return (
+    <>
+      <Badge tone={state === 'waiting' ? 'warn' : 'good'}>{state}</Badge>{' '}
+      {position !== undefined && (
+        <span class="muted">
+          #{position} for {limit}
+        </span>
+      )}
+    </>
+  );
+}
+
+/** The running first, then each limit's line from its front. */
+function byPlace(a: Lease, b: Lease): number {
+  return (a.limit ?? '').localeCompare(b.limit ?? '') || (a.position ?? 0) - (b.position ?? 0);
+}
+
 const COLUMNS: Column<Lease>[] = [
-  { title: 'State', cell: ({ state }) => <Badge tone={state === 'waiting' ? 'warn' : 'good'}>{state}</Badge> },
+  { title: 'State', cell: (lease) => <State {...lease} /> },
   { title: 'Key', cell: ({ key }) => key },
   { title: 'Work', cell: ({ endpoint, model, pool }) => [endpoint, model, pool].filter(Boolean).join(' · ') },
   { title: 'Since', cell: ({ since }) => <span class="nowrap">{formatTime(since)}</span> },
@@ -30,7 +48,7 @@ export function Leases({ id }: { id: string }): VNode {
             <Table
               label="Running and in line"
               columns={COLUMNS}
-              rows={items}
+              rows={items.toSorted(byPlace)}
               empty={<Empty title="Nothing is running">Requests, jobs and sessions show here while they last.</Empty>}
             />
           </div>

@@ -96,7 +96,12 @@ export class MemoryStore implements Store {
   async openLeases(account: string, most: number): Promise<LeaseView[]> {
     const own = [...this.state.open.values()].filter((lease) => lease.account === account);
     own.sort((a, b) => a.since - b.since || compareBytes(a.id, b.id));
-    return own.slice(0, most).map(viewOf);
+    return own.slice(0, most).map((lease) => {
+      if (lease.state !== 'waiting' || !lease.place) return viewOf(lease);
+      const { line, ticket } = lease.place;
+      const ahead = this.state.lines.get(line)?.rankOf(lease.name, ticket) ?? 0;
+      return { ...viewOf(lease), place: { counter: line.slice(line.indexOf(':') + 1), position: ahead + 1 } };
+    });
   }
 
   async occupancy(): Promise<Occupancy[]> {

@@ -140,7 +140,11 @@ function operations.openLeases(op)
   local views, prefix = {}, op.account .. ':'
   for _, name in ipairs(redis.call('ZRANGE', op.home .. 'due', 0, -1)) do
     local lease = string.sub(name, 1, #prefix) == prefix and loadLease(op.home, name)
-    if lease then views[#views + 1] = viewOf(lease) end
+    if lease then
+      local view, counter = viewOf(lease), lease.state == 'waiting' and lease.place.line
+      if counter then view.place = { counter = counter, position = waitersAhead(op, counter, lease) + 1 } end
+      views[#views + 1] = view
+    end
   end
   return views
 end
