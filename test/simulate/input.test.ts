@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { readLog } from '../../src/simulate/read-log.ts';
 import { TimeSorter } from '../../src/simulate/time-sorter.ts';
 import { parseTimestamp } from '../../src/simulate/timestamps.ts';
+import { runs } from '../fuzz/runs.ts';
 import { START, saved } from './support.ts';
 
 async function rowsOf(contents) {
@@ -59,6 +60,23 @@ test.each([
   [gzipSync(CSV).subarray(0, 30), 'Cannot unpack'],
 ])('names the fault in bad log %#', async (contents, message) => {
   await expect(rowsOf(contents)).rejects.toThrow(message);
+});
+
+test('every bad CSV row is named by its first line, whatever is quoted before it', async () => {
+  const note = fc.string({ unit: fc.constantFrom('a', ' ', ',', '"', '\n', '\r\n', 'é') });
+  const names = async (records) => {
+    let text = 'note,time,account\n';
+    const expected = [];
+    for (const [content, isGood] of records) {
+      if (!isGood) expected.push(text.split('\n').length);
+      text += `"${content.replaceAll('"', '""')}",${isGood ? START : 'soon'},a\n`;
+    }
+    const [rows, lines] = [[], []];
+    const onBadRow = (problem) => lines.push(Number(/line (\d+):/.exec(problem)[1]));
+    await readLog(saved(text), { onRow: (row) => rows.push(row), onBadRow });
+    expect([lines, rows.length]).toEqual([expected, records.length - expected.length]);
+  };
+  await fc.assert(fc.asyncProperty(fc.array(fc.tuple(note, fc.boolean())), names), runs(1, 100));
 });
 
 test('sorting through the disk is a stable sort', () => {

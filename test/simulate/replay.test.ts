@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { replay } from './support.ts';
+import { jsonLines, replay, START, saved } from './support.ts';
 
 const under = async (yaml, rows) => (await replay(rows, yaml)).policies[0];
 const rpm = (value, more = '') => `limits: { rpm: { count: requests, window: 1m, default: ${value}${more} } }`;
@@ -48,6 +48,19 @@ endpoints: { video: { match: [POST /video], job: true, maxDuration: 30m } }`;
     rows.map((row) => ({ ...row, path: '/video?x=1' })),
   );
   expect([total.refused, assumed.typicalWork]).toEqual([1, 1]);
+});
+
+test('a session holds its slot and is charged by the minute for as long as its connection lasted', async () => {
+  const yaml = `
+limits: { sessions: { count: slots, default: 1 } }
+endpoints: { live: { match: [GET /live], session: {}, maxDuration: 10m, price: { minute: 0.1 } } }`;
+  const rows = [{ duration_ms: 150_000 }, { at: 149, duration_ms: 1000 }, { at: 151, duration_ms: 3_600_000 }];
+  const { total, codes } = await under(
+    yaml,
+    rows.map((row) => ({ ...row, method: 'GET', path: '/live', status: 101 })),
+  );
+  // Three started minutes, and the ten at which the last one is cut.
+  expect([Number(total.spend), codes]).toEqual([1.3, { concurrent_limit_exceeded: 1 }]);
 });
 
 test("the policy's tier wins, then the log's, then the lowest", async () => {
@@ -99,4 +112,18 @@ test('the command prints what the manual shows, and JSON for gzip on standard in
   const { stdout, stderr } = run([...args, '--json', '--skip-bad-rows'], gzipSync(sample.replace('\n', '\nbroken\n')));
   expect(JSON.parse(stdout)).toMatchObject({ requests: sample.trim().split('\n').length - 1, skippedRows: 1 });
   expect(stderr).toContain('standard input, line 2: ');
+}, 60_000);
+
+test('a terminal is shown the progress, which is wiped before the report', () => {
+  const log = saved(jsonLines(Array.from({ length: 10_000 }, (_, n) => ({ time: START + n * 1000, account: 'acme' }))));
+  const command = ['--import=tsx', 'src/cli/main.ts', 'simulate', '--policy', 'examples/traffic/current.yaml', log];
+  const inTerminal = ['-c', 'import pty, sys; pty.spawn(sys.argv[1:])', process.execPath, ...command];
+  expect(spawnSync('python3', inTerminal, { encoding: 'utf8' }).stdout.split('\r\x1b[K')).toEqual([
+    '',
+    'Reading: 5,000 requests',
+    'Reading: 10,000 requests',
+    'Replaying 10,000 requests: 50%',
+    'Replaying 10,000 requests: 100%',
+    expect.stringMatching(/^10,000 requests, from /),
+  ]);
 }, 60_000);
