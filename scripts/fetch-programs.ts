@@ -1,8 +1,8 @@
 // Fetches the programs that most tests need before any test starts, so that a failure is reported once and plainly.
 import { ProgramError } from '../src/demo/packages.ts';
 import { installChromium } from '../test/console/chromium.ts';
-import { actionlintPath, composeSchema, hadolintPath } from '../test/deploy/programs.ts';
-import { helmPath, kubernetesSchemasPath } from '../test/helm/programs.ts';
+import { actionlintPath, composeSchema, hadolintPath, node24Path } from '../test/deploy/programs.ts';
+import { helmPath, kubectlPath, kubernetesSchemasPath } from '../test/helm/programs.ts';
 import { istioSchemasPath } from '../test/istio/schemas.ts';
 import { envoyPath, redisPath, valkeyPath } from '../test/support/programs.ts';
 import { promtoolPath } from '../test/support/promtool.ts';
@@ -13,10 +13,12 @@ try {
     envoyPath('1.36'),
     valkeyPath(),
     helmPath(),
+    kubectlPath(),
     kubernetesSchemasPath(),
     istioSchemasPath(),
     hadolintPath(),
     actionlintPath(),
+    node24Path(),
     composeSchema(),
   ]);
   await redisPath('redis').catch((error: Error) => console.error(`${error.message}\nValkey will take its place.`));

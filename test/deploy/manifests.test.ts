@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { find, helmPath, parseManifests, schemaErrors } from '../helm/helm.ts';
+import { find, parseManifests, schemaErrors } from '../helm/helm.ts';
+import { kubectlPath } from '../helm/programs.ts';
 import { run } from '../support/programs.ts';
 import { ROOT } from './dockerfile.ts';
 
@@ -28,12 +29,7 @@ test('the docs create the Secret that they use', () => {
 });
 
 test("the kustomization renames tiergate's image, and no other", async () => {
-  const kubectl = join(await helmPath(), '../../kubectl/kubectl');
-  const built = await run(
-    process.env.TIERGATE_HELM_BIN ? 'kubectl' : kubectl,
-    ['kustomize', 'deploy/kubernetes'],
-    ROOT,
-  );
+  const built = await run(await kubectlPath(), ['kustomize', 'deploy/kubernetes'], ROOT);
   const images = [...built.matchAll(/ image: (\S+):/g)].map(([, name]) => name);
   expect(images.sort()).toEqual(['envoyproxy/envoy', 'redis', 'registry.example.com/tiergate']);
 });

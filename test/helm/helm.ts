@@ -7,7 +7,6 @@ import { run } from '../support/programs.ts';
 import { helmPath } from './programs.ts';
 import type { Manifest } from './schemas.ts';
 
-export { helmPath } from './programs.ts';
 export { type Manifest, schemaErrors } from './schemas.ts';
 
 export const CHART = fileURLToPath(new URL('../../helm/tiergate', import.meta.url));

@@ -1,0 +1,35 @@
+// conda-forge builds its programs from source, so its build comes before a copy that a wheel or npm package carries.
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { cached, cachedPath, ProgramError, run } from '../../src/demo/packages.ts';
+
+interface CondaProgram {
+  readonly name: string;
+  readonly version: string;
+  readonly program: string;
+}
+
+/** The program's path, or undefined where there is no micromamba to fetch it. */
+export async function fromCondaForge({ name, version, program }: CondaProgram) {
+  const entry = `conda-${name}-${version}`;
+  if (!existsSync(cachedPath(entry)) && !(await run('micromamba', ['--version']).catch(() => ''))) return undefined;
+  const folder = await cached(entry, async (scratch) => {
+    const prefix = join(scratch, 'prefix');
+    const places = ['--root-prefix', join(scratch, 'root'), '--prefix', prefix, '--relocate-prefix', cachedPath(entry)];
+    const source = ['--override-channels', '--channel', 'conda-forge', `${name}==${version}`];
+    // The scratch folder must not be listed among the user's environments.
+    await run('env', [
+      'MAMBA_REGISTER_ENVS=false',
+      'micromamba',
+      'create',
+      '--yes',
+      '--quiet',
+      ...places,
+      ...source,
+    ]).catch((cause: Error) => {
+      throw new ProgramError(`Could not fetch ${name} ${version} with micromamba: ${cause.message}`, { cause });
+    });
+    return prefix;
+  });
+  return join(folder, 'bin', program);
+}
