@@ -1,4 +1,4 @@
-/** What activity costs: `npx tsx bench/activity.ts ACCOUNTS` drives a limiter on Redis, with the recorder on and off in turn. */
+/** What activity costs: `npm run bench:activity -- ACCOUNTS` drives a limiter on Redis, with the recorder on and off in turn. */
 import { EventEmitter } from 'node:events';
 import { Redis } from 'ioredis';
 import { Recorder } from '../src/activity/recorder.ts';
