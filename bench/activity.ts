@@ -31,7 +31,9 @@ const limiter = new Limiter({ store, policy: () => policy, log });
 let time = Math.floor(Date.now() / 60_000) * 60_000 - 1000;
 const now = (): number => time;
 const events: Limiter['events'] = new EventEmitter();
-const recorder = new Recorder({ events, log, now, store: new RedisActivity({ url: server.url, log, now }) });
+// Room for every account: what is left out costs nothing to write.
+const activity = new RedisActivity({ url: server.url, log, now, maxActivityBytes: 2 ** 36 });
+const recorder = new Recorder({ events, log, now, store: activity });
 const work = { endpoint: policy.otherEndpoint as NonNullable<typeof policy.otherEndpoint> };
 let sent = 0;
 let recording = true;
@@ -76,6 +78,11 @@ for (let second = 0; second < SECONDS; second++, time += 1000) {
     used[mode].redis += (after[1] - before[1]) / (SECONDS * PER_SECOND);
   }
   sent = start + PER_SECOND;
+}
+const written = new Set((await redis.keys('*activity1:hour:account-*')).map((key) => key.replace(/:\d+$/, ''))).size;
+if (written < Math.min(ACCOUNTS, SECONDS * PER_SECOND)) {
+  console.error(`Only ${written} accounts were written, so the figures are too low.`);
+  process.exitCode = 1;
 }
 console.log(`Microseconds of CPU for a decision, among ${ACCOUNTS} accounts:`);
 console.table(used);
