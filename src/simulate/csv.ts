@@ -91,6 +91,9 @@ function csvCells(columns: readonly string[], values: string[], delimiter: strin
   if (values.length < columns.length || values.slice(columns.length).some((value) => value !== '')) {
     throw new RowError(`The row has ${values.length} fields, and the heading ${columns.length}.`);
   }
+  for (let at = 0; at < columns.length; at++) {
+    if ((values[at] === 'null' || values[at] === 'NULL') && columns[at] !== 'account') values[at] = '';
+  }
   const cells = cellsOf(columns, values);
   // Spreadsheets separate by semicolons where the comma is the decimal mark.
   if (delimiter === ';') for (const name of FRACTIONAL) cells[name] &&= String(cells[name]).replace(',', '.');

@@ -55,7 +55,11 @@ export class Replay {
     this.#typical = typical;
     this.#requests = new Requests(policy);
     this.#tally = new Tally(policy.tiers.map(({ name }) => name));
-    const store = new StoreWithoutWallets({ clock: () => Math.floor(this.#now), idsRepeat: false });
+    const store = new StoreWithoutWallets({
+      clock: () => Math.floor(this.#now),
+      idsRepeat: false,
+      replicasFail: false,
+    });
     this.#limiter = new Limiter({ store, policy: () => policy, log: createLogger({ level: 'silent' }) });
     this.#limiter.events.on('charge', (charge) => this.#tally.charge(charge));
   }

@@ -1,12 +1,14 @@
 import { LRUCache } from 'lru-cache';
 import type { RefusalCode } from '../limiter/decision.ts';
-import type { Work } from '../limiter/facts.ts';
+import type { TokenEstimate, Work } from '../limiter/facts.ts';
 import type { Policy } from '../policy/types.ts';
 import { RequestError } from '../request/request-error.ts';
 import { Router } from '../request/route/router.ts';
-import type { Row } from './row.ts';
+import { BODILESS, type Row } from './row.ts';
 
 type Route = Pick<ReturnType<Router['route']>, 'endpoint' | 'models'>;
+
+const NO_TOKENS: TokenEstimate = { input: 0, inputAtLeast: 0, outputBound: 0, answers: 1 };
 
 /** Reads rows as one policy would have read their requests. */
 export class Requests {
@@ -41,9 +43,13 @@ export class Requests {
     }
     const named = row.endpoint === undefined ? undefined : endpoints.get(row.endpoint);
     const endpoint = route ? route.endpoint : named;
-    if (!endpoint && denyUnmatched) return 'unknown_endpoint';
+    // The descriptor door lets a request without an endpoint pass, and logs it as `other`.
+    const isUnnamed = row.endpoint === undefined || (row.neverWaits && row.endpoint === otherEndpoint.name);
+    if (!endpoint && denyUnmatched && (route || !isUnnamed)) return 'unknown_endpoint';
     if (!endpoint && row.endpoint !== undefined && row.endpoint !== otherEndpoint.name) this.unknown.endpoint += 1;
-    const { model = route?.models[0], modality, pool, tokens, units } = row;
+    const { model = route?.models[0], modality, pool, units } = row;
+    // Spend limits pass over a request without an estimate, as one that has no body.
+    const tokens = row.tokens ?? (row.run?.outcome.cost && !BODILESS.test(row.method ?? '') ? NO_TOKENS : undefined);
     return { endpoint: endpoint ?? otherEndpoint, model, modality, pool, tokens, units };
   }
 

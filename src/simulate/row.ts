@@ -56,7 +56,9 @@ const SYNONYMS = new Map([
 ]);
 const AMOUNT = /^\$?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 const TAP_COLUMNS = LOGGED_TAP_ENTRIES.map((key) => ({ key, column: `tap_${key}` }));
-const BODILESS = /^(GET|HEAD|DELETE)$/;
+export const BODILESS = /^(GET|HEAD|DELETE)$/;
+/** A URL's origin, and any query. */
+const AROUND_PATH = /^https?:\/\/[^/?#]*|[?#].*/gi;
 
 /** `Input Tokens` and `inputTokens` are `input_tokens`. */
 function columnOf(heading: string): string {
@@ -94,7 +96,7 @@ export function rowOf(cells: Cells): Row {
     tier: text(cells, 'tier'),
     endpoint: text(cells, 'endpoint'),
     method,
-    path: text(cells, 'path')?.replace(/[?#].*/, ''),
+    path: pathOf(text(cells, 'path')),
     model: text(cells, 'model'),
     modality: text(cells, 'modality'),
     pool: text(cells, 'pool'),
@@ -106,11 +108,16 @@ export function rowOf(cells: Cells): Row {
   };
 }
 
+function pathOf(target: string | undefined): string | undefined {
+  return target && (target.replace(AROUND_PATH, '') || '/');
+}
+
 /** Without the service's own estimate, the real input stands for it. */
 function estimateOf(cells: Cells, outcome: Outcome | undefined): TokenEstimate | undefined {
   const usage = outcome?.usage;
   const used = usage?.input === undefined ? outcome?.tokens : usage.input + usage.cacheRead + usage.cacheWrite;
-  const input = count(cells, 'input_estimate') ?? used ?? count(cells, 'input_tokens');
+  let input = count(cells, 'input_estimate') ?? used ?? count(cells, 'input_tokens');
+  if (usage && !isEmpty(cells.output_tokens)) input ??= 0;
   if (input === undefined) return undefined;
   const inputAtLeast = count(cells, 'input_at_least') ?? input;
   return { input, inputAtLeast, outputBound: count(cells, 'max_tokens'), answers: count(cells, 'answers') ?? 1 };

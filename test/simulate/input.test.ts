@@ -46,6 +46,12 @@ test.each([
   expect(await rowsOf(contents)).toMatchObject([{ time: START, account: 'é, inc', run: { ms: 1.5 } }]);
 });
 
+test('null in CSV is absent, but for an account of that name', async () => {
+  expect(await rowsOf(`time,account,key,decision,duration_ms\n${START},null,null,NULL,null\n`)).toMatchObject([
+    { account: 'null', key: undefined, decision: undefined, run: { ms: 0 } },
+  ]);
+});
+
 test.each([
   [`time,account,note\n${START},a,"two\n\nlines"\n\nsoon,a,\n`, 'line 6: "time" is "soon"'],
   [`${CSV}${START},a\n`, 'line 3: The row has 2 fields, and the heading 3.'],

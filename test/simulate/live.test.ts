@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { formatMoney } from '../../src/policy/values.ts';
 import { sha256 } from '../limiter/harness.ts';
 import { chat } from '../support/chat.ts';
 import { startStack } from '../support/stack.ts';
@@ -103,10 +104,38 @@ test('the replay of what Envoy logged decides as the live service did', async ()
   expect(other.recorded).toEqual({ rows: 15, same: 14 });
 }, 60_000);
 
+test('the replay spends what the live service did, through aliases, failures and reported costs', async () => {
+  const policy = `version: 1
+identity: { apiKeys: any }
+limits: { spend: { count: spend, window: 1h, default: 0.05 } }
+models: { big: { aliases: [big-latest], price: { input: 7, output: 31, request: 0.001 } } }`;
+  const { url, provider, replicas, file, finish } = await recording(policy);
+  const charges = [];
+  for (const { limiter } of replicas) limiter.events.on('charge', (charge) => charges.push(charge));
+  const answers = [{ words: 250 }, { status: 500 }, { words: 90 }, { headers: { 'x-tiergate-cost': '0.0123' } }];
+  const codes = [];
+  for (let sent = 0; sent < 13; sent++) {
+    provider.steer(answers[sent % 4]);
+    const body = { model: sent === 12 ? 'unpriced' : 'big-latest', max_tokens: 300, stream: sent % 3 === 0 };
+    const { error } = await chat(url, { headers: { authorization: 'Bearer sk-any' }, body });
+    if (['rate_limit_exceeded', 'model_not_priced'].includes(error?.code)) codes.push(error.code);
+    await vi.waitFor(() => expect(charges).toHaveLength(sent + 1 - codes.length), WAIT);
+  }
+  expect(new Set(codes).size).toBe(2);
+  expect(charges.map(({ cost }) => cost)).toEqual(expect.arrayContaining([0, 12_300]));
+
+  await finish(13);
+  const [{ recorded, total }] = (await replayFile(file, policy)).policies;
+  expect(recorded).toEqual({ rows: 13, same: 13 });
+  expect(total.spend).toBe(formatMoney(charges.reduce((sum, { cost }) => sum + cost, 0)));
+}, 60_000);
+
 test('the descriptor door is logged too, by the oldest Envoy and without heartbeats', async () => {
   const policy = `version: 1
 tiers: [{ name: free, limits: { rph: 1 } }, { name: pro, limits: { rph: 2 } }]
-limits: { rph: { count: requests, window: 1h } }`;
+limits: { rph: { count: requests, window: 1h } }
+unmatched: deny
+endpoints: { chat: { match: [POST /v1/chat/completions] } }`;
   const options = { store: 'memory', envoyVersion: '1.36', envoy: { door: 'descriptors', heartbeatMs: 0 } };
   const { url, file, finish } = await recording(policy, options);
   for (let sent = 0; sent < 3; sent++) await chat(url, { headers: { 'x-user-id': 'acme', 'x-tier': 'pro' } });

@@ -26,6 +26,14 @@ test('waiters are served in order, time out, and fill the line', async () => {
   expect(limits).toMatchObject([{ limit: 'slots', refused: 2, waited: 3 }]);
 });
 
+test('a request that cannot wait leaves the line as it is', async () => {
+  const yaml = 'limits: { slots: { count: slots, default: 1, queue: 3, maxWait: 30s } }';
+  const rows = [{ duration_ms: 20_000 }, { at: 1, duration_ms: 100_000 }, { at: 2 }, { at: 10, can_wait: false }];
+  const { total, codes } = await under(yaml, rows);
+  expect(codes).toEqual({ concurrent_limit_exceeded: 1, queue_timeout: 1 });
+  expect(total).toMatchObject({ requests: 4, totalWaitMs: 19_000 + 30_000, maxWaitMs: 30_000 });
+});
+
 test('a recorded wait is no part of the time that a slot is held', async () => {
   const rows = [{ duration_ms: 10_000, waited_ms: 9000 }, { at: 1 }];
   expect((await under('limits: { slots: { count: slots, default: 1 } }', rows)).total.refused).toBe(0);
@@ -36,6 +44,43 @@ test('a settle replaces the reservation with the usage, and a failure gives it b
   const row = { input_tokens: 100, max_tokens: 500, output_tokens: 50, duration_ms: 5000 };
   const { total } = await under(yaml, [row, { ...row, at: 1 }, { ...row, at: 6, status: 500 }, { ...row, at: 12 }]);
   expect(total).toMatchObject({ refused: 1, tokens: 300 });
+});
+
+test('a log with only output tokens meets a limit on tokens', async () => {
+  const rows = [0, 1, 2].map((at) => ({ at, output_tokens: 600, max_tokens: 0 }));
+  const { total } = await under('limits: { tpm: { count: tokens, window: 1m, default: 1000 } }', rows);
+  expect(total).toMatchObject({ refused: 1, tokens: 1200 });
+});
+
+test('a log with only costs meets a spend limit, but for requests without a body', async () => {
+  const yaml = `
+limits: { daily: { count: spend, window: day, default: 1 } }
+models: { "*": { price: { input: 1, output: 4 } } }`;
+  const rows = [0, 1, 2, 3].map((at) => ({ at, cost: 0.6 }));
+  const { total, codes } = await under(yaml, rows);
+  expect([total.spend, total.tokens, codes]).toEqual(['1.20', 0, { quota_exceeded: 2 }]);
+  expect((await under(yaml, [...rows, { at: 4, cost: 0.6, method: 'GET' }])).total.refused).toBe(2);
+});
+
+test('a whole URL is routed by its path', async () => {
+  const yaml = `${rpm(1, ', when: { endpoint: chat }')}\nendpoints: { chat: { match: [POST /chat] } }`;
+  const paths = ['/chat', 'https://api.example.com:8443/chat?next=/a', 'HTTP://api.example.com?to=/chat'];
+  const { codes } = await under(
+    yaml,
+    paths.map((path) => ({ path })),
+  );
+  expect(codes).toEqual({ rate_limit_exceeded: 1 });
+});
+
+test.each([
+  [{}, 0],
+  [{ endpoint: 'other', can_wait: false }, 0],
+  [{ endpoint: 'other' }, 1],
+  [{ endpoint: 'gone', can_wait: false }, 1],
+  [{ path: '/nowhere' }, 1],
+])('"unmatched: deny" refuses %j %i times', async (row, refused) => {
+  const yaml = `${rpm(9)}\nunmatched: deny\nendpoints: { chat: { match: [POST /chat] } }`;
+  expect((await under(yaml, [row])).total.refused).toBe(refused);
 });
 
 test('a job holds its slot for its own length, or else the typical one', async () => {

@@ -31,6 +31,8 @@ export interface MemoryStoreOptions {
   readonly clock?: (() => number) | undefined;
   /** False where no call is ever retried, so that a settled request need not be remembered. */
   readonly idsRepeat?: boolean;
+  /** False where no replica can die, so that waiters keep their places without polling. */
+  readonly replicasFail?: boolean;
 }
 
 /** Keeps everything in this process, and forgets it on exit. */
@@ -40,9 +42,10 @@ export class MemoryStore implements Store {
   private readonly topics = new EventEmitter().setMaxListeners(0);
   private tidiedAt = 0;
 
-  constructor({ clock = Date.now, idsRepeat = true }: MemoryStoreOptions = {}) {
+  constructor({ clock = Date.now, idsRepeat = true, replicasFail = true }: MemoryStoreOptions = {}) {
     this.now = clock;
     if (!idsRepeat) this.state.tombstoneMs = 0;
+    if (!replicasFail) this.state.replicaSilenceMs = Infinity;
   }
 
   /** How many windows and leases it holds. */

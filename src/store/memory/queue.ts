@@ -56,7 +56,7 @@ export function standInLine(state: State, { call, name, wait, key, queue, earlie
 
   const deadline = earlier?.deadline ?? state.now + queue.maxWaitMs;
   const here = 'replica' in wait;
-  if (here) line.replicas.set(wait.replica, state.now + RULES.replicaSilenceMs);
+  if (here) line.replicas.set(wait.replica, state.now + state.replicaSilenceMs);
   if (here && wait.again && earlier?.place?.line === key && earlier.asker !== call.asker) return earlier;
   const waiter: Lease = {
     account: call.account,

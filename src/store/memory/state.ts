@@ -62,6 +62,7 @@ const NO_ACCOUNT = new Account();
 export class State {
   now = 0;
   tombstoneMs: number = RULES.tombstoneMs;
+  replicaSilenceMs: number = RULES.replicaSilenceMs;
   readonly accounts = new Map<string, Account>();
   readonly windows = new Map<string, Window>();
   readonly holders = new Map<string, Ranking>();
