@@ -15,7 +15,7 @@ import type { Gauge, Store } from '../store/types.ts';
 import { type Found, findCaller } from './caller.ts';
 import type { ExplainedRefusal, Explanation } from './explanation.ts';
 import { appliedLimits, skippedLimits } from './limits.ts';
-import { callerAsked, type Question, workAsked } from './request.ts';
+import { callerAsked, notesOnBody, type Question, workAsked } from './request.ts';
 import { verdictOf } from './verdict.ts';
 
 interface Setting {
@@ -54,7 +54,7 @@ async function explainWith(setting: Setting): Promise<Explanation> {
   const pools = new Pools(store);
   await pools.refresh();
   const demand = demandOf(policy, work, pools.isDown);
-  const notes = isLive ? [] : [OFFLINE];
+  const notes = [...(isLive ? [] : [OFFLINE]), ...notesOnBody(policy, question, work)];
   const usualPool = demandOf(policy, work, () => false).subject.pool;
   if (usualPool !== demand.subject.pool) notes.push(`The pool "${usualPool}" is marked down, so its fallback counts.`);
 

@@ -3,6 +3,7 @@ import type { Refusal } from '../limiter/decision.ts';
 import type { Caller, Work } from '../limiter/facts.ts';
 import type { Identity, Policy } from '../policy/types.ts';
 import { readApiKey } from '../request/api-key.ts';
+import { bodyNeeds } from '../request/body-needs.ts';
 import { NO_QUERY } from '../request/query.ts';
 import { readRequest } from '../request/read-request.ts';
 import { statedWork } from '../request/stated-work.ts';
@@ -47,6 +48,15 @@ export function workAsked(policy: Policy, question: Question): Work | Refusal | 
   const input = tokens ?? 0;
   const outputBound = maxOutput ?? work.tokens.outputBound;
   return { ...work, tokens: { ...work.tokens, input, inputAtLeast: input, outputBound } };
+}
+
+/** Why the model or the tokens that the flags give do not show. */
+export function notesOnBody(policy: Policy, question: Question, { endpoint }: Work): string[] {
+  const { body, model, tokens, maxOutput } = question;
+  if (question.endpoint !== undefined || (body ?? model ?? tokens ?? maxOutput) === undefined) return [];
+  const { wanted } = bodyNeeds(policy, endpoint);
+  if (wanted === 'nothing') return ['No limit here needs the body, so it is not read.'];
+  return wanted === 'model' ? ['No limit here needs an estimate, so only the model is read.'] : [];
 }
 
 /** Undefined if the flags name nobody. */

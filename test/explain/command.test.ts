@@ -55,6 +55,18 @@ test.for([
   expect(await text(flags)).toContain(expected);
 });
 
+test.for([
+  ['rpm: { count: requests, window: 1m, default: 1 }', 'No limit here needs the body, so it is not read.'],
+  ['rpm: { count: requests, window: 1m, default: 1, per: [account, model] }', 'No limit here needs an estimate'],
+  ['tpm: { count: tokens, window: 1m, default: 1000 }', undefined],
+])('under %s, it says why a model or an estimate is missing', async ([limit, note]) => {
+  const { policyFile } = await writePolicy(`version: 1\nlimits: { ${limit} }`);
+  const notes = async (...flags) => JSON.parse(await runExplain(`--policy=${policyFile}`, '--json', ...flags)).notes;
+  expect((await notes('--model=big', '--tokens=5')).slice(1)).toEqual(note ? [expect.stringContaining(note)] : []);
+  expect(await notes()).toHaveLength(1);
+  expect(await notes('--endpoint=other', '--model=big')).toHaveLength(1);
+});
+
 test('a body file is read as the body', async () => {
   const { policyFile } = await writePolicy(POLICY);
   await writeFile(`${policyFile}.json`, '{"model":"big","max_tokens":9}');
