@@ -52,6 +52,7 @@ export function leaseName(lease: { readonly account: string; readonly id: string
   return [escapeName(lease.account), lease.id].join(':');
 }
 
+/** Only equal texts tie, although all lone surrogates have the same bytes. */
 export function compareBytes(a: string, b: string): number {
-  return a === b ? 0 : Buffer.compare(Buffer.from(a), Buffer.from(b));
+  return a === b ? 0 : Buffer.compare(Buffer.from(a), Buffer.from(b)) || (a < b ? -1 : 1);
 }
