@@ -16,6 +16,9 @@ const STATUS = {
   unavailable: 503,
 } as const;
 
+const READ_FAILED = 'The read failed. The store may be down.';
+const WRITE_FAILED = 'The call failed, and may or may not have applied. Send it again.';
+
 export type ApiErrorCode = keyof typeof STATUS;
 
 /** Thrown by a route to answer with an error. `field` is the path to the value at fault, such as `limits.rpm`. */
@@ -43,7 +46,7 @@ export function answerErrors(app: FastifyInstance, log: Logger): void {
     let known = explain(error);
     if (!known) {
       log.error({ err: error, route: `${request.method} ${request.routeOptions.url}` }, 'an API call failed');
-      known = new ApiError('unavailable', 'The call failed, and may or may not have applied. Send it again.');
+      known = new ApiError('unavailable', request.method === 'GET' ? READ_FAILED : WRITE_FAILED);
     }
     const { code, message, field } = known;
     if (code === 'unauthorized') reply.header('www-authenticate', 'Bearer');

@@ -175,4 +175,6 @@ test('the overview says that the store is down, rather than that there is no tra
   await textOf(page.getByRole('region', { name: 'Service' })).toContain('Redis down');
   await page.getByText('The store is not answering').waitFor();
   expect(await page.locator('.stat').count()).toBe(0);
+  await page.goto(`${stack.consoleUrl}#/accounts/acme`);
+  await textOf(page.getByRole('alert')).toContain('The read failed. The store may be down.');
 });
