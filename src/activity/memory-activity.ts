@@ -65,7 +65,7 @@ export class MemoryActivity implements ActivityStore {
     return found;
   }
 
-  async incomplete(_account: string, from: number, to: number): Promise<number[]> {
+  async incomplete(from: number, to: number): Promise<number[]> {
     return [...this.#incomplete.keys()].filter((minute) => minute >= from && minute <= to).sort((a, b) => a - b);
   }
 

@@ -106,8 +106,8 @@ export class RedisActivity implements ActivityStore {
     return (await Promise.all(hoursOf(from, to).map(read))).flat().filter(([minute]) => minute >= from && minute <= to);
   }
 
-  async incomplete(account: string, from: number, to: number): Promise<number[]> {
-    if (account === EVERYONE) return [];
+  /** The service's totals are always written, but its rankings come from the accounts' minutes. */
+  async incomplete(from: number, to: number): Promise<number[]> {
     const spent = await this.#budget.spentHours();
     return Array.from({ length: to - from + 1 }, (_, at) => from + at).filter((minute) => spent.has(hourOf(minute)));
   }

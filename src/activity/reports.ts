@@ -71,7 +71,7 @@ export async function readOverview(store: ActivityStore, { from, to }: Span): Pr
     return rank(counts).slice(0, RANKED);
   };
   const [busiest, mostRefused] = await Promise.all([rankAccounts(BUSIEST), rankAccounts(MOST_REFUSED)]);
-  const incomplete = await store.incomplete(EVERYONE, from, to);
+  const incomplete = await store.incomplete(from, to);
   return { series: seriesOf(stored, NO_KEY), incomplete, byLimit: rank(limits), busiest, mostRefused };
 }
 

@@ -77,8 +77,8 @@ export interface ActivityStore {
   write(additions: readonly Addition[], logs: ReadonlyMap<string, readonly Logged[]>): Promise<Total[]>;
   /** In no order. Both ends are included. */
   minutes(account: string, from: number, to: number): Promise<StoredMinute[]>;
-  /** The minutes, ascending, in which room ran out, so that some of this account's figures may be missing. */
-  incomplete(account: string, from: number, to: number): Promise<number[]>;
+  /** The minutes, ascending, in which room ran out, so that some figures may be missing. */
+  incomplete(from: number, to: number): Promise<number[]>;
   /** In no order. */
   log(account: string): Promise<Logged[]>;
   remove(account: string): Promise<void>;

@@ -70,7 +70,7 @@ export function activityRoutes(api: Api, context: ApiContext): void {
         ...(isOwner && { shadowRefusals: 0 }),
         peaks: peaksView(cell, shows),
       }));
-      const incomplete = incompleteView(await recorded().incomplete(params.id, from, to));
+      const incomplete = incompleteView(await recorded().incomplete(from, to));
       return { from: startOf(from), to: startOf(to + 1), minutes, incomplete };
     },
   );

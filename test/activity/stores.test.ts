@@ -179,7 +179,7 @@ describe.each(['redis', 'cluster'])('the overall bound on %s', (kind) => {
     await t.a.admit();
     await t.flush();
     expect(await t.series()).toHaveLength(1);
-    expect(await t.store.incomplete('acme', MINUTE + 58, MINUTE + 60)).toEqual([MINUTE + 58, MINUTE + 59]);
+    expect(await t.store.incomplete(MINUTE + 58, MINUTE + 60)).toEqual([MINUTE + 58, MINUTE + 59]);
   });
 
   test('one account that rewrites its minute and turns over its log leaves the room to others', async () => {
@@ -191,7 +191,7 @@ describe.each(['redis', 'cluster'])('the overall bound on %s', (kind) => {
     await t.b.admitted(14, { account: 'other' });
     await t.flush();
     expect([(await t.series())[0][1][4], (await t.store.log('other')).length]).toEqual([2996, 10]);
-    expect(await t.store.incomplete('other', MINUTE, MINUTE)).toEqual([]);
+    expect(await t.store.incomplete(MINUTE, MINUTE)).toEqual([]);
   });
 });
 
@@ -214,7 +214,7 @@ test('without Redis, a minute is incomplete once it has lost figures for lack of
   // A minute that is larger than all the room is never stored.
   for (let n = 0; n < 20; n++) await t.a.admit({ account: 'wide', key: `k${n}` });
   await t.flush();
-  expect(await t.store.incomplete('wide', MINUTE + 3, MINUTE + 3)).toEqual([MINUTE + 3]);
+  expect(await t.store.incomplete(MINUTE + 3, MINUTE + 3)).toEqual([MINUTE + 3]);
 });
 
 test('a write whose reply is lost counts once, and the stored format is as released', async () => {

@@ -46,5 +46,6 @@ test('an account whose activity found no room is not said to have had no traffic
       `12:01. A gap there may be traffic that was not kept. ${advice}Traffic No activity was kept in the last 1 h`,
     );
   }
+  await textOf((await stack.open()).getByRole('main')).toContain("Accounts' counts for that time may be too low.");
   expect(await stack.closePages()).toEqual([]);
 });

@@ -32,7 +32,14 @@ export function ActivityOff({ title }: { title: string }): VNode {
   );
 }
 
-export function Incomplete({ periods }: { periods: readonly Period[] }): VNode | null {
+interface IncompleteProps {
+  /** An older replica, which can answer during an upgrade, gives none. */
+  readonly periods: readonly Period[] | undefined;
+  /** The totals are whole, and only what is said of each account may not be. */
+  readonly hasTotals?: boolean;
+}
+
+export function Incomplete({ periods = [], hasTotals }: IncompleteProps): VNode | null {
   const isAdmin = useSession().role === 'admin';
   const [first, last] = [periods[0], periods.at(-1)];
   if (!first || !last) return null;
@@ -40,7 +47,8 @@ export function Incomplete({ periods }: { periods: readonly Period[] }): VNode |
     <p class="notice warn">
       <span>
         Activity ran out of room {first !== last && 'at times '}between {formatMinute(first.from)} and{' '}
-        {formatMinute(last.to)}. A gap there may be traffic that was not kept.
+        {formatMinute(last.to)}.{' '}
+        {hasTotals ? "Accounts' counts for that time may be too low." : 'A gap there may be traffic that was not kept.'}
         {isAdmin && (
           <>
             {' '}
