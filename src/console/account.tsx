@@ -25,6 +25,12 @@ export function AccountPage({ id }: { id: string }): VNode {
             <p class="notice warn">The policy has no use for these stored settings: {account.ignored.join('; ')}</p>
           )}
           <Standing account={account} />
+          {account.identityMayRaiseTier && (
+            <p class="notice warn">
+              Limits here are those of the tier {account.tier}. A request whose identity states a higher tier gets that
+              tier's limits, so it may pass a gauge that is full.
+            </p>
+          )}
           <Limits account={account} onChange={resource.update} />
           <div class="grid pairs">
             <Leases id={id} />

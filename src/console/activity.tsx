@@ -19,7 +19,7 @@ interface Activity {
   readonly from: string;
   readonly to: string;
   readonly minutes: readonly Minute[];
-  readonly incomplete: readonly Period[];
+  readonly incomplete?: readonly Period[];
 }
 
 export function ActivityPage({ id }: { id: string }): VNode {
@@ -44,9 +44,9 @@ export function ActivityPage({ id }: { id: string }): VNode {
         <KeyChoice keys={keys} chosen={key} choose={choose} />
       </div>
       {!activity.error && settings.error?.status !== 404 && <Missing what="The keys and limits" from={settings} />}
-      <Incomplete periods={activity.data?.incomplete ?? []} />
+      <Incomplete periods={activity.data?.incomplete} />
       <Loaded from={activity}>
-        {({ from, to, minutes, incomplete }) => {
+        {({ from, to, minutes, incomplete = [] }) => {
           if (minutes.length === 0) {
             return (
               <Card title="Traffic">
@@ -66,7 +66,12 @@ export function ActivityPage({ id }: { id: string }): VNode {
                 <TrafficCharts timeline={timeline} />
               </Card>
               <Card title="Use of each limit" hint={`The highest share in each ${span.each}.`}>
-                <PeakCharts timeline={timeline} names={used} limits={limits} />
+                <PeakCharts
+                  timeline={timeline}
+                  names={used}
+                  limits={limits}
+                  tierVaries={account?.identityMayRaiseTier === true}
+                />
               </Card>
             </>
           );

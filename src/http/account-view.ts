@@ -25,6 +25,8 @@ const AccountLimit = Setting.extend({
   count: z.enum(['requests', 'tokens', 'slots', 'spend']),
   window: z.string().nullable(),
   scope: z.enum(['key', 'account', 'shared']),
+  shadow: z.boolean().describe('It refuses and replaces nothing'),
+  replaces: z.array(z.string()).describe('The limits that are skipped where it applies, unless it is unlimited'),
 });
 
 export const KeyView = z.object({
@@ -46,6 +48,7 @@ export const AccountSummary = z.object({
 
 export const AccountView = AccountSummary.extend({
   manualTier: z.string().nullable(),
+  identityMayRaiseTier: z.boolean().describe('A request can state a higher tier than `tier`, and get its limits'),
   nextTier: z
     .object({ name: z.string(), purchased: z.string(), remaining: z.string() })
     .nullable()
@@ -82,12 +85,15 @@ export function accountView(profile: Profile, viewer: Viewer): z.infer<typeof Ac
   // What all tenants share is the operator's business.
   const shown = [...profile.policy.limits.values()].filter(({ scope }) => !isOwner || scope !== 'shared');
   const limits = shown.map((limit) => {
-    const { name, label = null, count, window, scope } = limit;
-    return [name, { label, count, window: windowText(window), scope, ...settingView(limit, undefined, profile, now) }];
+    const { name, label = null, count, window, scope, shadow } = limit;
+    const replaces = limit.replaces.filter((other) => shown.some((each) => each.name === other));
+    const setting = settingView(limit, undefined, profile, now);
+    return [name, { label, count, window: windowText(window), scope, shadow, replaces, ...setting }];
   });
   return {
     ...accountSummary(profile, now),
     manualTier: profile.manualTier ?? null,
+    identityMayRaiseTier: identityMayRaiseTier(profile, now),
     nextTier: nextTierView(profile, now),
     plan: planView(profile, now),
     timezone: profile.timezone,
@@ -118,6 +124,12 @@ function settingView(limit: Limit, key: Key | undefined, profile: Profile, now: 
     ownerMaySet: ownerObstacle(limit, key, profile, now) === undefined,
     ownerMax: limit.selfService ? writtenValue(limit, limit.selfService.max) : null,
   };
+}
+
+function identityMayRaiseTier(profile: Profile, now: number): boolean {
+  const { identity, tiers } = profile.policy;
+  const isStated = identity.kind === 'trusted' && identity.tier !== undefined;
+  return isStated && standingOf(profile, undefined, now).tier !== tiers.at(-1);
 }
 
 function nextTierView(profile: Profile, now: number): z.infer<typeof AccountView>['nextTier'] {

@@ -15,7 +15,14 @@ const NOBODY = ' ';
 const NOTHING: Overview = { series: [], incomplete: [], byLimit: [], busiest: [], mostRefused: [] };
 
 const Figure = z.union([z.number(), z.string()]).describe('Money is a decimal string');
-const Shared = z.object({ limit: z.string(), count: z.string(), value: Figure, used: Figure });
+const Shared = z.object({
+  limit: z.string(),
+  count: z.string(),
+  value: Figure,
+  used: Figure,
+  split: z.boolean().describe('It has a counter for each model, endpoint, modality or pool'),
+  shadow: z.boolean(),
+});
 const OverviewView = z.object({
   minutes: z.array(Minute),
   incomplete: Incomplete,
@@ -58,9 +65,10 @@ async function readShared(
   const recent = series.filter(([minute]) => minute >= running - 1).flatMap(([, cell]) => [...peaksOf(cell)]);
   return readings
     .filter(({ limit, value }) => limit.scope === 'shared' && limit.window.kind !== 'request' && value !== Infinity)
-    .map(({ limit: { name, count }, applies, value, used }) => {
+    .map(({ limit: { name, count, shadow }, applies, value, used }) => {
       const peak = Math.max(0, ...recent.filter(([limit]) => limit === name).map(([, each]) => each));
       const show = (amount: number): number | string => (count === 'spend' ? formatMoney(amount) : amount);
-      return { limit: name, count, value: show(value), used: show(applies ? used : Math.round((peak * value) / FULL)) };
+      const most = applies ? used : Math.round((peak * value) / FULL);
+      return { limit: name, count, value: show(value), used: show(most), split: !applies, shadow };
     });
 }

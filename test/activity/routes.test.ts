@@ -44,7 +44,7 @@ test('traffic through Envoy appears unasked, for the operator and in part for th
     refusalsByLimit: [{ limit: 'rpm', refusals: 1 }],
     busiest: [{ account: 'acme', requests: 2 }],
     mostRefused: [{ account: 'acme', refusals: 1 }],
-    shared: [{ limit: 'everyone', count: 'requests', value: 100, used: 2 }],
+    shared: [{ limit: 'everyone', count: 'requests', value: 100, used: 2, split: false, shadow: false }],
     store: { kind: 'redis', up: true },
   });
 
@@ -92,6 +92,6 @@ test('with no room in Redis, an account has no chart, but the totals and its ref
   expect(requests).toBeGreaterThan(0);
   const { minutes, incomplete } = await read(`/v1/accounts/${account}/activity`, api);
   expect([minutes, incomplete.length]).toEqual([[], 1]);
-  expect((await read('/v1/overview', api)).incomplete).toEqual([]);
+  expect((await read('/v1/overview', api)).incomplete).toHaveLength(1);
   expect((await read(`/v1/accounts/${account}/refusals?limitName=rpm`, api)).items).toHaveLength(1);
 });

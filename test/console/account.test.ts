@@ -205,6 +205,19 @@ test('each waiter shows its place in line, which moves up when one leaves', asyn
   );
 });
 
+test('the log tells a full line from full slots, and marks what a shadow limit would have refused', async () => {
+  await customer(stack, 'logged');
+  const ask = async (wait: boolean) =>
+    (await api('POST', '/v1/leases', { account: 'logged', endpoint: 'render', model: 'm', wait })).status;
+  for (const status of [201, 202, 202, 202, 202, 202, 429]) expect(await ask(true)).toBe(status);
+  expect(await ask(false)).toBe(429);
+  await api('POST', '/v1/leases', { account: 'logged', endpoint: 'chat', model: 'm' });
+  const page = await stack.open('/accounts/logged/logs');
+  await textOf(page.getByRole('table')).toMatch(
+    / rate shadow trial rate_limit_exceeded .* slots jobs concurrent_limit_exceeded .* queue jobs queue_full /,
+  );
+});
+
 test('a limit that may still burst is not shown as reached', async () => {
   const call = await customer(stack, 'spiky');
   await api('PATCH', '/v1/accounts/spiky', { limits: { rpm: { sustained: 1, burst: 2 } } });

@@ -35,6 +35,25 @@ test('a cap or threshold that is a fraction of a cent away is not shown as reach
   await textOf(page.locator('.stats')).toContain('$0.004 more in purchases $249.996 of $250.00');
 });
 
+test('during an upgrade, the pages can read a replica that lacks the newer fields', async () => {
+  await customer(stack, 'upgrading');
+  const newer = ['incomplete', 'replaces', 'shadow', 'split', 'identityMayRaiseTier'];
+  const page = await stack.open('/ladder');
+  await page.route('**/v1/**', async (route) => {
+    const text = await (await route.fetch()).text();
+    await route.fulfill({ json: JSON.parse(text, (name, value) => (newer.includes(name) ? undefined : value)) });
+  });
+  for (const [route, text] of [
+    ['/', 'Busiest accounts'],
+    ['/accounts/upgrading', 'rpm 0 of 20'],
+    ['/accounts/upgrading/activity', 'No traffic in the last 1 h'],
+  ]) {
+    await page.goto(`${stack.consoleUrl}#${route}`);
+    await textOf(page.getByRole('main')).toContain(text);
+  }
+  await page.unrouteAll({ behavior: 'wait' });
+});
+
 test('credits are paged by keyboard, without losing the focus', async () => {
   for (let n = 1; n <= 21; n++)
     await api('POST', '/v1/accounts/paged/credits', { id: `c${n}`, kind: 'grant', amount: n });

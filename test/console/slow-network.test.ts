@@ -79,6 +79,26 @@ test("a limit's editor reopens on the saved value, keeps later typing, and repor
   await textOf(limitOf(page, 'cap').getByRole('alert')).toMatch(/^Not saved. Expected an amount/);
 });
 
+test("choosing a key loses neither typing nor a failed save, and moves no key's value to another", async () => {
+  const page = await openAccount('choosing');
+  const choice = cardOf(page, 'Limits').getByRole('combobox');
+  const fieldOf = (name: string) => limitOf(page, name).getByLabel('Limit for');
+  for (const name of ['rpm', 'key-rpm']) {
+    await page.getByRole('button', { name: `Edit ${name}`, exact: true }).click();
+    await fieldOf(name).fill('42');
+  }
+  const saves = await hold(page, 'PATCH');
+  await (await setLimit(page, 'cap', 'lots')).press('Escape');
+  const reads = await hold(page, 'GET');
+  await choice.selectOption('prod');
+  await textOf(limitOf(page, 'key-rpm')).toBe('key-rpm 30 Requests per hour, for each key · the default Edit');
+  reads.release();
+  await textOf(limitOf(page, 'key-rpm')).toContain('0 of 30');
+  saves.release();
+  await textOf(limitOf(page, 'cap').getByRole('alert')).toMatch(/^Not saved. Expected an amount/);
+  expect([await fieldOf('rpm').inputValue(), await fieldOf('key-rpm').count()]).toEqual(['42', 0]);
+});
+
 test('keys named in quick succession each show their secret, and a revocation under way cannot be cancelled', async () => {
   const page = await openAccount('keys');
   await hold(page, 'GET');

@@ -1,5 +1,6 @@
 import type { VNode } from 'preact';
 import { useLayoutEffect, useRef, useState } from 'preact/hooks';
+import { ApiFailure } from '../api.ts';
 import { useSession } from '../session.ts';
 import { type Action, Field, submitting } from './form.tsx';
 import { amountText, sustainedOf } from './limit-text.ts';
@@ -51,7 +52,10 @@ export function LimitEditor({ target, action, close, ...props }: LimitEditorProp
   const save = (wanted: unknown): void =>
     action.run([key, wanted], async () => {
       const body = { limits: { [name]: wanted } };
-      await (key ? putKey(props, key, body) : patchAccount(props, body));
+      const after = (await (key ? putKey(props, key, body) : patchAccount(props, body))).limits[name];
+      if (wanted === null && after?.source === limit.source && JSON.stringify(after.value) === JSON.stringify(value)) {
+        throw new ApiFailure(409, 'The policy sets this value, so Reset leaves it.');
+      }
       // It stays open for what was typed meanwhile.
       if (input.current && latestTyped.current === typed) close();
     });

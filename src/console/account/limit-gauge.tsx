@@ -7,56 +7,38 @@ import { Problem } from '../ui/states.tsx';
 import { useAction } from './form.tsx';
 import { LimitEditor, type Target } from './limit-editor.tsx';
 import { amountText, countsText, sustainedOf } from './limit-text.ts';
-import type { AccountProps, LimitUsage } from './types.ts';
+import type { AccountProps, Limit, LimitUsage } from './types.ts';
 
 const SOURCES = { key: 'set on the key', account: 'set on the account', tier: 'from the tier', default: 'the default' };
 
 interface LimitGaugeProps extends AccountProps {
   readonly target: Target;
-  /** Absent for a limit in shadow. */
+  /** Absent for a limit in shadow, and while it is read. */
   readonly usage: LimitUsage | undefined;
+  readonly replacers: readonly string[];
 }
 
-export function LimitGauge({ target, usage, ...props }: LimitGaugeProps): VNode {
+export function LimitGauge({ target, usage, replacers, ...props }: LimitGaugeProps): VNode {
   const { name, limit } = target;
-  const { role, currency } = useSession();
-  const [editing, setEditing] = useState(false);
+  const { role } = useSession();
+  // What was typed for one key must not be saved on another.
+  const [openFor, setOpenFor] = useState<string>();
+  const editing = openFor === target.key;
+  if (openFor !== undefined && !editing) setOpenFor(undefined);
   const action = useAction();
   const button = useRef<HTMLButtonElement>(null);
   const close = (): void => {
-    setEditing(false);
+    setOpenFor(undefined);
     action.dismiss();
     button.current?.focus();
   };
 
   const label = limit.label ?? name;
-  const ceiling = sustainedOf(limit.value);
-  const blocked = Number(ceiling) === 0;
-  const most = blocked ? 'blocked' : amountText(limit, ceiling, currency);
-  const used = usage?.used ?? null;
-  // Past its sustained rate, a limit may still admit a burst.
-  const mayBurst =
-    typeof limit.value === 'object' && Number(used) >= limit.value.sustained && Number(used) < limit.value.burst;
   return (
     <li class="limit" aria-label={label}>
-      {used === null || blocked ? (
-        <div class="gauge">
-          <div class="gauge-text">
-            <span>{label}</span>
-            <span class="muted">{most}</span>
-          </div>
-          <div class="limit-idle" />
-        </div>
-      ) : (
-        <Gauge
-          label={label}
-          share={Number(used) / Number(ceiling)}
-          text={formatUse(used, ceiling, limit.count === 'spend' ? currency : undefined)}
-          tone={mayBurst ? 'warn' : undefined}
-        />
-      )}
+      <Use label={label} limit={limit} usage={usage} />
       <div class="limit-foot">
-        <p class="muted">{notesOf(target, usage).join(' · ')}</p>
+        <p class="muted">{notesOf(target, usage, replacers).join(' · ')}</p>
         {(role === 'admin' || limit.ownerMaySet) && (
           <button
             ref={button}
@@ -64,7 +46,7 @@ export function LimitGauge({ target, usage, ...props }: LimitGaugeProps): VNode 
             class="small"
             aria-label={`Edit ${label}`}
             aria-expanded={editing}
-            onClick={() => (editing ? close() : setEditing(true))}
+            onClick={() => (editing ? close() : setOpenFor(target.key))}
           >
             Edit
           </button>
@@ -76,16 +58,47 @@ export function LimitGauge({ target, usage, ...props }: LimitGaugeProps): VNode 
   );
 }
 
-function notesOf({ name, limit, key }: Target, usage: LimitUsage | undefined): string[] {
-  const { value, source, scope, window } = limit;
+/** A component of its own: were it a sibling that comes and goes, Preact would remake the editor, and lose its text. */
+function Use({ label, limit, usage }: { label: string; limit: Limit; usage: LimitUsage | undefined }): VNode {
+  const { currency } = useSession();
+  const ceiling = sustainedOf(limit.value);
+  const blocked = Number(ceiling) === 0;
+  const most = blocked ? 'blocked' : amountText(limit, ceiling, currency);
+  const used = usage?.used ?? null;
+  // Past its sustained rate, a limit may still admit a burst.
+  const mayBurst =
+    typeof limit.value === 'object' && Number(used) >= limit.value.sustained && Number(used) < limit.value.burst;
+  return used === null || blocked ? (
+    <div class="gauge">
+      <div class="gauge-text">
+        <span>{label}</span>
+        <span class="muted">{most}</span>
+      </div>
+      <div class="limit-idle" />
+    </div>
+  ) : (
+    <Gauge
+      label={label}
+      share={Number(used) / Number(ceiling)}
+      text={formatUse(used, ceiling, limit.count === 'spend' ? currency : undefined)}
+      tone={mayBurst ? 'warn' : undefined}
+    />
+  );
+}
+
+function notesOf({ name, limit, key }: Target, usage: LimitUsage | undefined, replacers: readonly string[]): string[] {
+  const { value, source, scope, window, count, shadow } = limit;
   const notes = [countsText(limit), SOURCES[source]];
   // The log and the API know it by its name.
   if (limit.label) notes.push(`named ${name}`);
   if (typeof value === 'object') notes.push(`bursts to ${formatCount(value.burst)}`);
-  if (!usage) return [...notes, 'in shadow, so it refuses nothing'];
+  if (shadow) notes.push('in shadow, so it refuses nothing');
+  if (replacers.length > 0) notes.push(`skipped where ${replacers.join(' or ')} applies`);
+  if (!usage) return notes;
   if (usage.resetIn && Number(usage.used) > 0) notes.push(unbroken(`frees up in ${formatSeconds(usage.resetIn)}`));
   if (usage.queued) notes.push(unbroken(`${formatCount(usage.queued)} in line`));
-  if (usage.used === null && value !== 'unlimited' && Number(value) !== 0 && window !== 'request') {
+  const isCounted = (value !== 'unlimited' || count === 'spend') && Number(value) !== 0 && window !== 'request';
+  if (usage.used === null && isCounted) {
     notes.push(`choose a ${scope === 'key' && !key ? 'key' : 'counter'} to see its use`);
   }
   return notes;

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
+import { useRef, useState } from 'preact/hooks';
 import type { UsageDocument } from '../../responses/usage-document.ts';
 import { accountPath, withQuery } from '../api.ts';
 import { useSession } from '../session.ts';
@@ -9,7 +9,7 @@ import { useApi } from '../use-api.ts';
 import { Field, submitting } from './form.tsx';
 import { KeyChoice, useKeyChoice } from './key-choice.tsx';
 import { LimitGauge } from './limit-gauge.tsx';
-import { limitsFor } from './limit-text.ts';
+import { limitsFor, replacersOf } from './limit-text.ts';
 import type { AccountProps } from './types.ts';
 
 const SPLITS = { model: 'Model', endpoint: 'Endpoint', modality: 'Modality', pool: 'Pool' };
@@ -19,8 +19,11 @@ export function Limits({ account, onChange }: AccountProps): VNode {
   const [counter, setCounter] = useState<Record<string, string>>({});
   const usage = useApi<UsageDocument>(withQuery(accountPath(account.id, 'usage'), { key, ...counter }));
   const isAdmin = useSession().role === 'admin';
-  // Usage leaves out the limits in shadow, which do not bind the owner.
-  const limits = limitsFor(account, key).filter(([name]) => isAdmin || usage.data?.limits[name]);
+  const limits = limitsFor(account, key).filter(([, { shadow }]) => isAdmin || !shadow);
+  // The list stays while another key or counter is read, since it holds what is being typed and saved.
+  const hasLoaded = useRef(false);
+  hasLoaded.current ||= usage.data !== undefined;
+  const uses = usage.data?.limits ?? (hasLoaded.current ? {} : undefined);
   const changed: typeof onChange = (change) => {
     onChange(change);
     usage.reload();
@@ -31,7 +34,7 @@ export function Limits({ account, onChange }: AccountProps): VNode {
       hint={`Live. Days and months follow ${account.timezone}.`}
       actions={<KeyChoice keys={account.keys} chosen={key} choose={choose} />}
     >
-      <Loaded from={usage}>
+      <Loaded from={{ data: uses, error: usage.error, reload: usage.reload }}>
         {(read) =>
           limits.length === 0 ? (
             <Empty title="No limits">The policy sets none for an account or key.</Empty>
@@ -42,7 +45,8 @@ export function Limits({ account, onChange }: AccountProps): VNode {
                   key={name}
                   account={account}
                   target={{ key: limit.scope === 'key' ? key : '', name, limit }}
-                  usage={read.limits[name]}
+                  usage={read[name]}
+                  replacers={replacersOf(account, key, name)}
                   onChange={changed}
                 />
               ))}

@@ -21,7 +21,7 @@ export function NewKey({ account, onChange }: AccountProps): VNode {
     action.run(id, async () => {
       if (id === '') throw new ApiFailure(400, 'Give the key a name.');
       if (account.keys.some((key) => key.id === id)) throw new ApiFailure(409, 'The account has a key of that name.');
-      const secret = await putKey({ account, onChange }, id, {});
+      const { secret } = await putKey({ account, onChange }, id, {});
       const field = input.current;
       const isUntouched = field?.value.trim() === id;
       if (isUntouched) field.value = '';

@@ -1,5 +1,6 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
+import { ApiFailure } from '../api.ts';
 import type { PolicyInForce } from '../policy.ts';
 import { Card } from '../ui/card.tsx';
 import { Missing, Problem } from '../ui/states.tsx';
@@ -34,12 +35,14 @@ export function Settings({ account, onChange }: AccountProps): VNode {
     action.run(edits, async () => {
       const body = Object.fromEntries(Object.entries(edits).map(([name, text]) => [name, text.trim() || null]));
       if (edits.burstUntil) body.burstUntil = new Date(edits.burstUntil).toISOString();
-      await patchAccount({ account, onChange }, body);
+      const { manualTier } = await patchAccount({ account, onChange }, body);
       // What was typed meanwhile has yet to be saved.
       setEdits((now) =>
         Object.fromEntries(Object.entries(now).filter(([name, text]) => text !== edits[name as keyof Values])),
       );
-      setSaved(true);
+      const staysOverridden = edits.tier === '' && manualTier !== null;
+      setSaved(!staysOverridden);
+      if (staysOverridden) throw new ApiFailure(409, `The policy gives this account the tier ${manualTier}.`, 'tier');
     }),
   );
   const field = action.failure?.field ?? '';

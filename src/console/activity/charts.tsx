@@ -43,9 +43,17 @@ interface PeakChartsProps {
   readonly names: readonly string[];
   /** Lacks a limit that has left the policy. */
   readonly limits: ReadonlyMap<string, Limit>;
+  /** Requests may have had a higher tier than `limits` are for. */
+  readonly tierVaries: boolean;
 }
 
-export function PeakCharts({ timeline, names, limits }: PeakChartsProps): VNode {
+/** Keys can differ, and so can the tiers that requests state, so the account's value is not always their ceiling. */
+function isTheCeiling({ scope, source }: Limit, tierVaries: boolean): boolean {
+  if (scope === 'key') return source === 'key';
+  return source === 'account' || !tierVaries;
+}
+
+export function PeakCharts({ timeline, names, limits, tierVaries }: PeakChartsProps): VNode {
   const { currency } = useSession();
   if (names.length === 0) return <Empty title="No limit was used" />;
   return (
@@ -53,8 +61,7 @@ export function PeakCharts({ timeline, names, limits }: PeakChartsProps): VNode 
       {names.map((name) => {
         const limit = limits.get(name);
         const values = timeline.peaks(name);
-        // Keys can differ, so the account's value is not each one's ceiling.
-        const known = limit && (limit.scope !== 'key' || limit.source === 'key');
+        const known = limit && isTheCeiling(limit, tierVaries);
         const line = typeof limit?.value === 'object' ? 'Sustained rate' : 'Ceiling';
         const label = known ? `${line}, now ${amountText(limit, sustainedOf(limit.value), currency)}` : line;
         return (

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { formatTime, formatUse } from '../format.ts';
+import { formatCount, formatMoney, formatTime, formatUse } from '../format.ts';
 import { useSession } from '../session.ts';
 import { Badge } from '../ui/badge.tsx';
 import { Card } from '../ui/card.tsx';
@@ -13,11 +13,22 @@ interface Pool {
   readonly downUntil: string | null;
 }
 
-function SharedGauge({ limit, count, value, used }: SharedLimit): VNode {
+const IN_SHADOW = 'In shadow, so it refuses nothing.';
+
+function SharedGauge({ limit, count, value, used, split, shadow }: SharedLimit): VNode {
   const { currency } = useSession();
-  if (Number(value) === 0) return <Gauge label={limit} share={1} text="blocked" />;
+  const gauge = (share: number, text: string, note?: string): VNode => (
+    <Gauge label={limit} share={share} text={text} hint={[note, shadow && IN_SHADOW].filter(Boolean).join(' ')} />
+  );
+  if (Number(value) === 0) return gauge(1, 'blocked');
+  // A split limit's counters are known only from requests, and one that none has met lately may well be full.
+  if (split && Number(used) === 0) {
+    const most = count === 'spend' ? formatMoney(value, currency) : `${formatCount(Number(value))} ${count}`;
+    return gauge(0, `${most} in each counter`, 'No use was recorded in the last 2 minutes.');
+  }
   const text = count === 'spend' ? formatUse(used, value, currency) : `${formatUse(used, value)} ${count}`;
-  return <Gauge label={limit} share={Number(used) / Number(value)} text={text} />;
+  const note = split ? 'The fullest counter that a request met in the last 2 minutes.' : undefined;
+  return gauge(Number(used) / Number(value), text, note);
 }
 
 function PoolBadges({ pools }: { pools: readonly Pool[] }): VNode {

@@ -6,12 +6,14 @@ export interface SharedLimit {
   readonly count: 'requests' | 'tokens' | 'slots' | 'spend';
   readonly value: number | string;
   readonly used: number | string;
+  readonly split: boolean;
+  readonly shadow: boolean;
 }
 
 /** The answer of `GET /v1/overview`. */
 export interface Overview {
   readonly minutes: readonly Minute[];
-  readonly incomplete: readonly Period[];
+  readonly incomplete?: readonly Period[];
   readonly refusalsByLimit: readonly { readonly limit: string; readonly refusals: number }[];
   readonly busiest: readonly { readonly account: string; readonly requests: number }[];
   readonly mostRefused: readonly { readonly account: string; readonly refusals: number }[];

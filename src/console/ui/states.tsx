@@ -49,8 +49,13 @@ export function Missing({
   );
 }
 
+interface LoadedProps<T> {
+  readonly from: Omit<Resource<T>, 'update'>;
+  children(data: T): ComponentChildren;
+}
+
 /** Shows a resource once it has loaded. If a later poll fails, the last data stays, under a warning. */
-export function Loaded<T>({ from, children }: { from: Resource<T>; children: (data: T) => ComponentChildren }): VNode {
+export function Loaded<T>({ from, children }: LoadedProps<T>): VNode {
   const { data, error, reload } = from;
   if (data === undefined) return error ? <Problem retry={reload}>{error.message}</Problem> : <Loading />;
   return (
