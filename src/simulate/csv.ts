@@ -5,6 +5,8 @@ import { type Cells, columnsOf, RowError } from './row.ts';
 const DELIMITERS = [',', ';', '\t', '|'];
 const FRACTIONAL = ['duration_ms', 'waited_ms', 'work_ms', 'cost'];
 const MAX_RECORD_LENGTH = 1024 * 1024;
+/** The parser judges a line whose bytes might pass the limit. */
+const MAX_PLAIN_LENGTH = MAX_RECORD_LENGTH / 3;
 
 /** Hands over each record as it is made. The parser's own `on_record` would double the time that it takes. */
 class RecordParser extends Parser {
@@ -37,13 +39,15 @@ export function csv(firstLine: string, onRecord: OnRecord): Format {
   const pending: number[] = [];
   let skipFirst = stated !== undefined;
   let columns: string[] | undefined;
+  /** Until the first quote a line is a record, and splitting it is several times quicker than the parser. */
+  let isPlain = true;
 
-  const parser = new RecordParser(delimiter, (values) => {
-    const [line = 0] = pending.splice(0, linesIn(values));
+  const take = (line: number, values: string[]): void => {
     const known = columns;
     if (!known) columns = readHeading(line, values);
     else if (values.some((value) => value !== '')) onRecord(line, () => csvCells(known, values, delimiter));
-  });
+  };
+  const parser = new RecordParser(delimiter, (values) => take(pending.splice(0, linesIn(values))[0] ?? 0, values));
   const closed = new Promise((resolve) => parser.on('error', resolve).on('close', resolve).resume());
   const check = (): void => {
     const error = parser.errored;
@@ -59,7 +63,13 @@ export function csv(firstLine: string, onRecord: OnRecord): Format {
   };
   return {
     write(line, text) {
+      isPlain &&= text.length < MAX_PLAIN_LENGTH && !text.includes('"');
       if (skipFirst) skipFirst = false;
+      else if (isPlain)
+        take(
+          line,
+          text.split(delimiter).map((value) => value.trim()),
+        );
       else {
         pending.push(line);
         parser.write(`${text}\n`);

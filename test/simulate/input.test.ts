@@ -85,6 +85,29 @@ test('every bad CSV row is named by its first line, whatever is quoted before it
   await fc.assert(fc.asyncProperty(fc.array(fc.tuple(note, fc.boolean())), names), runs(1, 100));
 });
 
+test('CSV lines without quotes read alike before and after a quote', async () => {
+  const space = fc.constantFrom('', ' ', '\u00a0', '\u3000', '\f');
+  const value = fc.constantFrom('', 'a', 'é 高', 'null', '12', '-', "'", '\\', '#');
+  const cell = fc.tuple(space, value, space).map((parts) => parts.join(''));
+  const lines = fc.array(fc.array(cell, { minLength: 2, maxLength: 4 }));
+  const readsAlike = async (delimiter, records) => {
+    const read = async (heading) => {
+      const found = [];
+      const all = [[heading, 'account', 'model', 'tokens'], ...records.map((cells) => [START, ...cells])];
+      const onBadRow = (problem) => found.push(problem.replace(/^.*?, line/, ''));
+      await readLog(saved(all.map((cells) => cells.join(delimiter)).join('\n')), {
+        onRow: (row) => found.push(row),
+        onBadRow,
+      });
+      return found;
+    };
+    const plain = await read('time');
+    expect(plain).toHaveLength(records.length);
+    expect(plain).toEqual(await read('"time"'));
+  };
+  await fc.assert(fc.asyncProperty(fc.constantFrom(',', ';', '\t', '|'), lines, readsAlike), runs(1, 200));
+});
+
 test('sorting through the disk is a stable sort', () => {
   const sorts = (times, runItems) => {
     const items = times.map((time, index) => ({ time, index }));
