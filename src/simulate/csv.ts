@@ -39,7 +39,7 @@ export function csv(firstLine: string, onRecord: OnRecord): Format {
   const pending: number[] = [];
   let skipFirst = stated !== undefined;
   let columns: string[] | undefined;
-  /** Until the first quote a line is a record, and splitting it is several times quicker than the parser. */
+  /** Until the first quote a line is a record, and splitting it is quicker than the parser. */
   let isPlain = true;
 
   const take = (line: number, values: string[]): void => {
@@ -65,11 +65,7 @@ export function csv(firstLine: string, onRecord: OnRecord): Format {
     write(line, text) {
       isPlain &&= text.length < MAX_PLAIN_LENGTH && !text.includes('"');
       if (skipFirst) skipFirst = false;
-      else if (isPlain)
-        take(
-          line,
-          text.split(delimiter).map((value) => value.trim()),
-        );
+      else if (isPlain) take(line, plainValues(text, delimiter));
       else {
         pending.push(line);
         parser.write(`${text}\n`);
@@ -82,6 +78,10 @@ export function csv(firstLine: string, onRecord: OnRecord): Format {
       check();
     },
   };
+}
+
+function plainValues(text: string, delimiter: string): string[] {
+  return text.split(delimiter).map((value) => value.trim());
 }
 
 function linesIn(values: readonly string[]): number {

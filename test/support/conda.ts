@@ -18,15 +18,8 @@ export async function fromCondaForge({ name, version, program }: CondaProgram) {
     const places = ['--root-prefix', join(scratch, 'root'), '--prefix', prefix, '--relocate-prefix', cachedPath(entry)];
     const source = ['--override-channels', '--channel', 'conda-forge', `${name}==${version}`];
     // The scratch folder must not be listed among the user's environments.
-    await run('env', [
-      'MAMBA_REGISTER_ENVS=false',
-      'micromamba',
-      'create',
-      '--yes',
-      '--quiet',
-      ...places,
-      ...source,
-    ]).catch((cause: Error) => {
+    const create = ['MAMBA_REGISTER_ENVS=false', 'micromamba', 'create', '--yes', '--quiet'];
+    await run('env', [...create, ...places, ...source]).catch((cause: Error) => {
       throw new ProgramError(`Could not fetch ${name} ${version} with micromamba: ${cause.message}`, { cause });
     });
     return prefix;
