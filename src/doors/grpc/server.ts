@@ -21,7 +21,7 @@ import { heartbeatHandler } from './leases/heartbeats.ts';
 import { RecentGrants } from './leases/recent-grants.ts';
 import { checkAttributes, rateLimitAttributes } from './span-attributes.ts';
 import { DEFAULT_CONNECTION_AGE_MS, limitConnectionAge } from './transport/connection-age.ts';
-import { onEachSession, releaseClosedStreams, widenWindows } from './transport/http2-sessions.ts';
+import { onEachSession, widenWindows } from './transport/http2-sessions.ts';
 import { interceptor } from './transport/interceptor.ts';
 import { serviceDefinition } from './wire/protos.ts';
 import { AUTHORIZATION_SERVICE, RATE_LIMIT_SERVICE } from './wire/services.ts';
@@ -75,9 +75,6 @@ export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcS
   // A count, since a Set would keep finished calls from being collected young: see store/in-flight-list.ts.
   let running = 0;
   let onIdle: (() => void) | undefined;
-  const finishCall = (): void => {
-    if (--running === 0) onIdle?.();
-  };
   const whenIdle = (): Promise<void> =>
     new Promise((resolve) => {
       onIdle = resolve;
@@ -86,18 +83,18 @@ export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcS
   const unary = <Request, Response>(
     answer: (call: Call<Request>) => Promise<Response>,
   ): handleUnaryCall<Request, Response> => {
-    return (call, reply) => {
-      const answered = answer(call);
+    return async (call, reply) => {
       running++;
-      answered
-        .then((response) => reply(null, response))
-        .catch((err: unknown) => {
-          if (err instanceof DomainError) return reply({ code: status.UNKNOWN, details: err.message });
-          if (!(err instanceof HandedOff))
-            log.warn({ err, method: call.getPath() }, 'a call failed; Envoy may send it again');
-          reply({ code: status.UNAVAILABLE, details: messageOf(err) });
-        })
-        .then(finishCall, finishCall);
+      try {
+        reply(null, await answer(call));
+      } catch (err) {
+        const isOwn = err instanceof DomainError;
+        if (!isOwn && !(err instanceof HandedOff))
+          log.warn({ err, method: call.getPath() }, 'a call failed; Envoy may send it again');
+        reply({ code: isOwn ? status.UNKNOWN : status.UNAVAILABLE, details: messageOf(err) });
+      } finally {
+        if (--running === 0) onIdle?.();
+      }
     };
   };
 
@@ -125,7 +122,6 @@ export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcS
   if ('path' in address) await freeStaleSocket(address.path);
   const port = await promisify(server.bindAsync.bind(server))(address.text, options.credentials);
   onEachSession(server, widenWindows);
-  onEachSession(server, releaseClosedStreams);
   limitConnectionAge(server, maxConnectionAgeMs, log);
   return {
     port: 'path' in address ? 0 : port,

@@ -1,33 +1,68 @@
-// Both savings rest on private fields of grpc-js, and would vanish silently with a release that changes them.
+// These savings rest on private fields of grpc-js, and would vanish silently with a release that changes them.
 import { once } from 'node:events';
 import { connect } from 'node:http2';
 import { createRequire } from 'node:module';
 import { expect, onTestFinished, test } from 'vitest';
+import { WholeMessages } from '../../../src/doors/grpc/transport/whole-message.ts';
 import { serviceDefinition } from '../../../src/doors/grpc/wire/protos.ts';
 import { descriptor } from '../../support/grpc.ts';
 import { startReplica } from '../../support/replica.ts';
 
 const POLICY = 'version: 1\nlimits: { rpm: { count: requests, window: 1m, default: 100 } }';
 
-test('a call is answered on a connection with wide windows', async () => {
+const { path, requestSerialize, responseDeserialize } = serviceDefinition('rateLimit').ShouldRateLimit;
+const MESSAGE = requestSerialize({ domain: 'tiergate', descriptors: [descriptor({ user: 'acme' })] });
+const CALL = Buffer.concat([Buffer.of(0, 0, 0, 0, MESSAGE.length), MESSAGE]);
+
+async function connected() {
   const { service } = await startReplica(POLICY);
   const session = connect(`http://127.0.0.1:${service.grpcPort}`);
   onTestFinished(() => session.destroy());
-  const { path, requestSerialize, responseDeserialize } = serviceDefinition('rateLimit').ShouldRateLimit;
-  const message = requestSerialize({ domain: 'tiergate', descriptors: [descriptor({ user: 'acme' })] });
-  const stream = session.request({ ':method': 'POST', ':path': path, 'content-type': 'application/grpc' });
-  stream.end(Buffer.concat([Buffer.of(0, 0, 0, 0, message.length), message]));
-  const [[headers], [trailers], chunks] = await Promise.all([
-    once(stream, 'response'),
-    once(stream, 'trailers'),
-    stream.toArray(),
-  ]);
+  return session;
+}
 
-  expect(headers).toMatchObject({ ':status': 200, 'content-type': 'application/grpc+proto' });
-  expect(responseDeserialize(Buffer.concat(chunks).subarray(5)).statuses[0].limitRemaining).toBe(99);
-  expect(trailers['grpc-status']).toBe('0');
+/** Each piece goes in a frame of its own. */
+async function send(session, ...pieces) {
+  const stream = session.request({ ':method': 'POST', ':path': path, 'content-type': 'application/grpc' });
+  let trailers;
+  stream.on('trailers', (sent) => (trailers = sent));
+  const answered = Promise.all([once(stream, 'response'), stream.toArray()]);
+  for (const piece of pieces) await new Promise((resolve) => stream.write(piece, resolve));
+  stream.end();
+  const [[headers], chunks] = await answered;
+  const reply = chunks.length > 0 ? responseDeserialize(Buffer.concat(chunks).subarray(5)) : undefined;
+  return { headers, status: (trailers ?? headers)['grpc-status'], remaining: reply?.statuses[0].limitRemaining };
+}
+
+test('a call is answered in one step, on a connection with wide windows', async () => {
+  const session = await connected();
+  const { headers, ...rest } = await send(session, CALL);
+  expect(rest).toEqual({ status: '0', remaining: 99 });
+  // grpc-js's own reply has a date and encodings too.
+  expect(Object.entries(headers)).toEqual([
+    [':status', 200],
+    ['content-type', 'application/grpc+proto'],
+  ]);
   expect(session.remoteSettings.initialWindowSize).toBe(256 * 1024);
   expect(session.state.remoteWindowSize).toBeGreaterThan(1024 * 1024);
+});
+
+test('a call counts once wherever it is cut, and two messages in one are refused', async () => {
+  const session = await connected();
+  for (let at = 1; at < CALL.length; at++) {
+    const answer = await send(session, CALL.subarray(0, at), CALL.subarray(at));
+    expect(answer).toMatchObject({ status: '0', remaining: 100 - at });
+  }
+  for (const pieces of [[CALL, CALL], [Buffer.concat([CALL, CALL])]])
+    expect(await send(session, ...pieces)).toMatchObject({ status: '12', remaining: undefined });
+});
+
+test('the rest of a cut message is not taken for a whole one', () => {
+  const seen = [];
+  const decoder = new WholeMessages({ write: (data) => seen.push(data) && [] });
+  expect(decoder.write(CALL)[0]).toBe(CALL);
+  expect([decoder.write(CALL.subarray(0, 7)), decoder.write(CALL)]).toEqual([[], []]);
+  expect(seen).toEqual([CALL.subarray(0, 7), CALL]);
 });
 
 test('an install can take only the release line of grpc-js that is tested', () => {

@@ -1,10 +1,9 @@
 import type { Refusal } from '../../../limiter/decision.ts';
 import { type Capacity, OVERLOADED, SMALL_BYTES } from '../../overload/capacity.ts';
+import { type Decoder, PREFIX_BYTES } from '../transport/whole-message.ts';
 
 /** A Check carries the request's whole body. */
 export const MAX_CHECK_BYTES = 128 * 1024 * 1024;
-/** A gRPC message follows a flag and its length. */
-const PREFIX_BYTES = 5;
 const EMPTY_MESSAGE = Buffer.alloc(PREFIX_BYTES);
 const NOTHING = Buffer.alloc(0);
 
@@ -13,7 +12,7 @@ const NOTHING = Buffer.alloc(0);
  * If that fails, the bytes are dropped and the door gets an empty message and `refusal`, because a fail-open Envoy
  * would let the request through on a gRPC error.
  */
-export class BodyAdmission {
+export class BodyAdmission implements Decoder {
   refusal: Refusal | undefined;
   /** The door has it, and will release it. */
   claimed = false;
@@ -33,7 +32,6 @@ export class BodyAdmission {
     this.#holdsCall = capacity.takeCall();
   }
 
-  /** Takes the stream's next bytes, and gives the message once it is whole. */
   write(data: Buffer): Buffer[] {
     if (this.#done) return [];
     if (!this.#holdsCall) return this.#refuse(OVERLOADED.calls);

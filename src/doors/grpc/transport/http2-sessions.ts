@@ -1,4 +1,4 @@
-import type { Http2Server, ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
+import type { Http2Server, ServerHttp2Session } from 'node:http2';
 import type { Server } from '@grpc/grpc-js';
 
 const STREAM_WINDOW_BYTES = 256 * 1024;
@@ -19,17 +19,3 @@ export function widenWindows(session: ServerHttp2Session): void {
   session.settings({ initialWindowSize: STREAM_WINDOW_BYTES });
   session.setLocalWindowSize(CONNECTION_WINDOW_BYTES);
 }
-
-/**
- * Node keeps a connection's streams in a Map, whose outgrown tables carry them into V8's old generation. Without its
- * listeners, a closed stream does not take its call, request and answer along.
- */
-export function releaseClosedStreams(session: ServerHttp2Session): void {
-  session.on('stream', (stream) => stream.on('close', dropListeners));
-}
-
-function dropListeners(this: ServerHttp2Stream): void {
-  this.removeAllListeners().on('error', ignore);
-}
-
-function ignore(): void {}

@@ -4,6 +4,8 @@ import { BodyAdmission } from '../check/body-admission.ts';
 import { senderOf } from '../check/sender.ts';
 import type { Call, DoorContext } from '../context.ts';
 import { SERVICE_NAMES } from '../wire/protos.ts';
+import { replyInOneStep } from './unary-reply.ts';
+import { type Decoder, WholeMessages } from './whole-message.ts';
 
 const CHECK_PATH = `/${SERVICE_NAMES.authorization}/Check`;
 /** Settles, heartbeats and descriptors carry no body. */
@@ -13,18 +15,18 @@ const MAX_OTHER_BYTES = 4 * 1024 * 1024;
 interface PrivateFields {
   readonly stream?: ServerHttp2Stream;
   readonly metadata?: Marked;
-  decoder?: { write(data: Buffer): Buffer[]; maxReadMessageLength?: number };
+  decoder?: Decoder & { maxReadMessageLength?: number };
 }
 
 /** Kept on the call's metadata, the one object that interceptor and handler share. A WeakMap would slow every GC. */
 const BODY_ADMISSION = Symbol('bodyAdmission');
 type Marked = Metadata & { [BODY_ADMISSION]?: BodyAdmission };
 
-/** Has each Check received by a `BodyAdmission`. Must be the server's first interceptor. */
+/** Has each Check received by a `BodyAdmission`, and spares every call some copying. Must be the server's first interceptor. */
 export function interceptor({ capacity, policy, log }: DoorContext): ServerInterceptor {
   const sender = (start: Buffer): string | undefined => senderOf(policy(), start);
   let warned = false;
-  return ({ path }, call) => {
+  return ({ path, requestStream, responseStream }, call) => {
     const fields = call as PrivateFields;
     const { stream, metadata, decoder } = fields;
     if (!stream || !metadata || !decoder) {
@@ -35,7 +37,11 @@ export function interceptor({ capacity, policy, log }: DoorContext): ServerInter
       fields.decoder = bodyAdmission;
       metadata[BODY_ADMISSION] = bodyAdmission;
       stream.on('close', () => bodyAdmission.claimed || bodyAdmission.release());
-    } else decoder.maxReadMessageLength = MAX_OTHER_BYTES;
+    } else {
+      decoder.maxReadMessageLength = MAX_OTHER_BYTES;
+      fields.decoder = new WholeMessages(decoder);
+    }
+    if (!requestStream && !responseStream) replyInOneStep(call);
     return call as ServerInterceptingCall;
   };
 }
