@@ -178,12 +178,25 @@ export function answerMetadata(facts: AnswerFacts = {}): StringStruct {
   const { lease = '', upstreamRefusal, hole = '', unsetHeaders, tap } = facts;
   const fields: StringStruct['fields'] = { lease: { stringValue: lease } };
   if (unsetHeaders?.length) fields.unset_headers = { stringValue: unsetHeaders.join(' ') };
-  for (const [key, stringValue] of Object.entries(tap ?? {})) if (stringValue) fields[key] = { stringValue };
+  for (const key in tap) {
+    const stringValue = tap[key as keyof TapOrders];
+    if (stringValue) fields[key] = { stringValue };
+  }
   if (upstreamRefusal) {
-    // One string is cheaper to encode than a nested struct, and nearly every request throws it away.
-    let packed = `${hole}\n${upstreamRefusal.status}\n`;
-    for (const [name, value] of upstreamRefusal.headers) packed += `${name}:${value}\n`;
-    fields.upstream_refusal = { stringValue: `${packed}\n${upstreamRefusal.body}` };
+    if (packed?.template !== upstreamRefusal || packed.hole !== hole) packed = pack(upstreamRefusal, hole);
+    fields.upstream_refusal = packed.value;
   }
   return { fields };
+}
+
+/** The last template, which under most policies is every request's. */
+let packed: ReturnType<typeof pack> | undefined;
+
+/** One string is cheaper to encode than a nested struct, and nearly every request throws it away. */
+function pack(
+  template: RefusalTemplate,
+  hole: string,
+): { template: RefusalTemplate; hole: string; value: { stringValue: string } } {
+  const headers = template.headers.map(([name, value]) => `${name}:${value}`);
+  return { template, hole, value: { stringValue: [hole, template.status, ...headers, '', template.body].join('\n') } };
 }

@@ -216,12 +216,10 @@ export class Limiter {
     return this.#decider.usage(caller, requestId, about);
   }
 
-  async #decide(request: AdmitRequest, wait: WaitTerms | undefined, asker: string): Promise<Decision | InLine> {
-    try {
-      return await this.#decider.decide(request, wait, asker);
-    } catch (err) {
-      return this.#unavailable(request.requestId ?? request.id, err);
-    }
+  #decide(request: AdmitRequest, wait: WaitTerms | undefined, asker: string): Promise<Decision | InLine> {
+    return this.#decider
+      .decide(request, wait, asker)
+      .catch((err) => this.#unavailable(request.requestId ?? request.id, err));
   }
 
   #waitTerms(request: AdmitRequest): WaitTerms | undefined {

@@ -29,6 +29,7 @@ export function staticRefusalsOf(view: Viewpoint, demand: Demand, measures: read
       (refusal.code === 'blocked' || refusal.code === 'not_in_tier' ? blocks : others).push({ ...refusal, message });
     }
   }
+  if (blocks.length === 0) return others;
   blocks.sort((a, b) => Number(b.code === 'blocked') - Number(a.code === 'blocked'));
   return [...blocks, ...others];
 }

@@ -1,4 +1,5 @@
 // To add an API, write its module and list it here.
+import { memoize } from '../../lib/memoize.ts';
 import { ANTHROPIC } from './anthropic.ts';
 import { BEDROCK } from './bedrock.ts';
 import { COHERE } from './cohere.ts';
@@ -19,10 +20,11 @@ export const ROUTES: readonly ApiRoute[] = APIS.flatMap((api) =>
 const BY_ID = new Map(ROUTES.map((route) => [route.id, route]));
 const SOCKET_ROUTES = ROUTES.filter(({ kind }) => kind === 'socket');
 const HTTP_ROUTES = ROUTES.filter(({ kind }) => kind !== 'socket');
+const findHttpRoute = memoize((path) => HTTP_ROUTES.find((route) => route.path.test(path)));
 
 /** `path` has no query. */
 export function findRoute(path: string, opensSocket = false): ApiRoute | undefined {
-  return (opensSocket ? SOCKET_ROUTES : HTTP_ROUTES).find((route) => route.path.test(path));
+  return opensSocket ? SOCKET_ROUTES.find((route) => route.path.test(path)) : findHttpRoute(path);
 }
 
 export function routeById(id: string): ApiRoute | undefined {

@@ -28,8 +28,20 @@ export function statedWork(policy: Policy, facts: StatedFacts): Work | Refusal {
   // An estimate of 0 still meets the token limits, and earns a lease on which to report the real count.
   const estimate = { input: tokens, inputAtLeast: tokens, outputBound: maxOutput, answers: n ?? 1 };
   const { options, seconds, characters, images, stream } = facts;
-  const serviceTier = facts.serviceTier?.toLowerCase();
-  const priced = { tokens: estimate, units: n ?? (images || undefined), serviceTier, options, seconds, characters };
-  const audio = seconds !== undefined || undefined;
-  return { endpoint, model, modality, pool, ...priced, images, audio, stream, endUser: endUserDigest(facts.endUser) };
+  return {
+    endpoint,
+    model,
+    modality,
+    pool,
+    tokens: estimate,
+    units: n ?? (images || undefined),
+    serviceTier: facts.serviceTier?.toLowerCase(),
+    options,
+    seconds,
+    characters,
+    images,
+    audio: seconds !== undefined || undefined,
+    stream,
+    endUser: endUserDigest(facts.endUser),
+  };
 }

@@ -1,14 +1,21 @@
 // Reads what the tap left in a settle's entries.
 import { TAP_ENTRIES } from '../../envoy/names.ts';
+import { memoize } from '../../lib/memoize.ts';
 import { asFields } from '../apis/counts.ts';
 import type { Fields, Response } from '../apis/types.ts';
 
 type Tree = Record<string, unknown>;
 
 export function readFindings(entries: ReadonlyMap<string, string>, ended: boolean): Response {
+  const { found, sums } = readFound(entries.get(TAP_ENTRIES.found) ?? '');
+  const usage = mergeUsage(entries.get(TAP_ENTRIES.firstUsage), entries.get(TAP_ENTRIES.lastUsage));
+  return { usage, found, sums, ended };
+}
+
+const readFound = memoize((lines): Pick<Response, 'found' | 'sums'> => {
   const found: Tree = Object.create(null);
   const sums = new Map<string, { count: number; total: Tree }>();
-  for (const line of entries.get(TAP_ENTRIES.found)?.split('\n') ?? []) {
+  for (const line of lines ? lines.split('\n') : []) {
     const space = line.indexOf(' ');
     const [name, value] = [line.slice(0, space), parseJson(line.slice(space + 1))];
     if (!name.startsWith('+')) {
@@ -21,9 +28,8 @@ export function readFindings(entries: ReadonlyMap<string, string>, ended: boolea
     if (keys.length === 0) sum.count = Number(value);
     else setAt(sum.total, keys, value);
   }
-  const usage = mergeUsage(entries.get(TAP_ENTRIES.firstUsage), entries.get(TAP_ENTRIES.lastUsage));
-  return { usage, found, sums, ended };
-}
+  return { found, sums };
+});
 
 /** Counts are cumulative, so each field of the last usage object overwrites the first's, unless it is null. */
 export function mergeUsage(first: string | undefined, last: string | undefined): Fields {

@@ -1,6 +1,7 @@
 // How one request's response is to be metered. The admission tells Envoy, which gives it back with the settle.
 import type { TapOrders } from '../../envoy/names.ts';
 import { encodeWatch } from '../../envoy/watch.ts';
+import { memoize } from '../../lib/memoize.ts';
 import { amount, asFields, count } from '../apis/counts.ts';
 import { APIS, routeById } from '../apis/registry.ts';
 import type { BackgroundContext, Fields, GuessedAudio, RequestContext } from '../apis/types.ts';
@@ -25,8 +26,9 @@ export function tapOrdersOf(plan: MeteringPlan): TapOrders | undefined {
   const kind = background && KINDS.get(background.kind);
   const addUp = background?.isPoll ? kind?.addUp : undefined;
   const several = answers > 1 ? { answers, prompts, bound } : undefined;
+  const [ofApi, ofKind] = [route && WATCHES.get(route.api), kind && WATCHES.get(kind)];
   return {
-    watch: [route && WATCHES.get(route.api), kind && WATCHES.get(kind)].filter(Boolean).join(' '),
+    watch: ofApi && ofKind ? `${ofApi} ${ofKind}` : ofApi || ofKind,
     meter: JSON.stringify({
       route: route?.id,
       audioTokens: plan.audioTokens,
@@ -47,6 +49,10 @@ export function tapOrdersOf(plan: MeteringPlan): TapOrders | undefined {
 
 /** Reads `meter`. Running requests carry it through an upgrade, so fields may be added but not changed. */
 export function decodeContext(meter: string | undefined): RequestContext {
+  return contextOf(meter ?? '{}');
+}
+
+const contextOf = memoize((meter): RequestContext => {
   const fields = asFields(parseJson(meter));
   const { audioTokens, guessedAudio, route, answers, prompts, bound, masked, unasked, stored, background } = fields;
   return {
@@ -62,7 +68,7 @@ export function decodeContext(meter: string | undefined): RequestContext {
     draws: fields.draws === true || undefined,
     background: decodeBackground(asFields(background)),
   };
-}
+});
 
 function decodeGuess(guess: Fields): GuessedAudio | undefined {
   const [least, most, textTokens] = [amount(guess.least), amount(guess.most), count(guess.textTokens)];

@@ -1,3 +1,4 @@
+import { memoize } from '../../lib/memoize.ts';
 import type { Findings } from '../findings.ts';
 import { compileGlob, isGlob } from '../glob.ts';
 import { compileModelGlob, otherSpelling, withoutLatest } from '../model-names.ts';
@@ -85,12 +86,12 @@ export function compileModels(file: PolicyFile, findings: Findings): Models {
     /^\*+:/.test(pattern) ? compileGlob(pattern) : compileModelGlob(pattern);
   const globs = models.filter((rule) => rule.isGlob).map((rule) => ({ rule, matches: compile(rule.pattern) }));
   for (const { rule } of globs) byName.delete(rule.pattern);
-  const resolveModel = (typed: string): ResolvedModel => {
+  const resolveModel = memoize((typed): ResolvedModel => {
     const written = typed.toLowerCase();
     const listed = byName.get(written) ?? byName.get(otherSpelling(written));
     if (listed) return listed;
     const name = withoutLatest(written);
     return { name, rule: globs.find(({ matches }) => matches(name) || (name !== written && matches(written)))?.rule };
-  };
+  });
   return { models, resolveModel };
 }

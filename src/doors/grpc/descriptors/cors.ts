@@ -30,7 +30,6 @@ export function forBrowsers(
   call: Call<RateLimitRequest>,
   policy: Policy,
 ): RateLimitResponse {
-  if (!policy.responses.corsOrigins) return response;
   const own = (response.responseHeadersToAdd ?? []).map(({ key = '', value = '' }): Header => [key, value]);
   const origin = listedOrigin(policy, stated(call, ORIGIN_METADATA));
   const { dynamicMetadata } = response;

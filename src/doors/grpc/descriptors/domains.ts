@@ -21,14 +21,14 @@ export type OtherDomains = (domain: string) => DomainHandler | undefined;
 export function routeByDomain(context: DoorContext, otherDomains?: OtherDomains, hasPolicy = true): DomainHandler {
   const own = new DescriptorDoor(context);
   return {
-    async shouldRateLimit(call: Call<RateLimitRequest>): Promise<RateLimitResponse> {
+    shouldRateLimit(call: Call<RateLimitRequest>): Promise<RateLimitResponse> {
       const { domain = '', descriptors = [] } = call.request;
       const handler = domain === DOMAIN && hasPolicy ? own : otherDomains?.(domain);
-      if (handler) return await handler.shouldRateLimit(call);
+      if (handler) return handler.shouldRateLimit(call);
       const advice = hasPolicy ? `The policy is served as "${DOMAIN}".` : 'The service was started without a policy.';
       const message = `The rate limit domain ${quoted(domain)} is unknown. ${advice}`;
       const refused = context.limiter.refuseAtDoor(randomUUID(), { code: 'invalid_request', message });
-      return descriptorResponse(descriptors, refused, responderFor(context.policy()));
+      return Promise.resolve(descriptorResponse(descriptors, refused, responderFor(context.policy())));
     },
   };
 }

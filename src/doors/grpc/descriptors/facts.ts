@@ -56,12 +56,17 @@ export function readDescriptors(policy: Policy, request: RateLimitRequest, state
   const problem = gather(facts, request);
   if (problem) return refused('invalid_request', problem);
 
-  const { account, key, tier } = facts;
+  const { account, key, tier, stream, images, seconds } = facts;
   const route = statedRoute(stated);
-  const { stream, images, seconds } = facts;
+  const streams = stream === 'true' || (route && streamsByPath(route, percentDecode(stated ?? '').replace(/\/$/, '')));
   const known = statedWork(policy, {
-    ...facts,
-    stream: streamsByPath(route, percentDecode(stated ?? '').replace(/\/$/, '')) || stream === 'true' || undefined,
+    endpoint: facts.endpoint,
+    model: facts.model,
+    modality: facts.modality,
+    pool: facts.pool,
+    tokens: facts.tokens,
+    endUser: facts.endUser,
+    stream: streams || undefined,
     images: images === undefined ? (route?.images === true ? 1 : undefined) : Number(images),
     seconds: seconds === undefined ? undefined : Number(seconds),
   });

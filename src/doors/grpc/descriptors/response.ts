@@ -2,7 +2,8 @@ import { answerMetadata, ENTRY, SESSION_HEADER, type TapOrders } from '../../../
 import type { Decision, Reading } from '../../../limiter/decision.ts';
 import type { Count, Window } from '../../../policy/types.ts';
 import { LIST_HEADERS } from '../../responses/cors.ts';
-import { RETRY_AFTER_HOLE, type Responder } from '../../responses/responder.ts';
+import type { Header } from '../../responses/render.ts';
+import { RETRY_AFTER_HOLE, type RefusalResponse, type Responder } from '../../responses/responder.ts';
 import { upstreamHeaders } from '../upstream-headers.ts';
 import {
   type Descriptor,
@@ -35,7 +36,7 @@ export function descriptorResponse(
   responder: Responder,
   tap?: TapOrders,
 ): RateLimitResponse {
-  const statuses = descriptors.slice(0, MAX_DESCRIPTORS).map((descriptor) => statusOf(descriptor, decision));
+  const statuses = statusesOf(descriptors, decision);
   if (decision.outcome === 'refused') {
     const { headers, body } = responder.refusal(decision);
     return {
@@ -49,10 +50,6 @@ export function descriptorResponse(
   const headers = responder.headers(decision);
   const responseHeadersToAdd = headers.map(headerValue);
   if (decision.sessionToken) responseHeadersToAdd.push({ key: SESSION_HEADER, value: decision.sessionToken });
-  // This filter adds its headers to those that are there, so the tap must leave no other of the same name.
-  const sent = new Map(headers);
-  const refusal = responder.upstreamRefusal(decision);
-  const overwritten = [...sent.keys()].filter((name) => !LIST_HEADERS.includes(name));
   return {
     overallCode: RATE_LIMIT_CODE.ok,
     statuses,
@@ -61,20 +58,42 @@ export function descriptorResponse(
     dynamicMetadata: answerMetadata({
       lease: decision.lease,
       tap: decision.lease ? tap : undefined,
-      upstreamRefusal: { ...refusal, headers: refusal.headers.filter(([name, value]) => sent.get(name) !== value) },
+      upstreamRefusal: without(headers, responder.upstreamRefusal(decision)),
       hole: RETRY_AFTER_HOLE,
-      unsetHeaders: [...responder.unsetHeaders(headers), ...overwritten],
+      unsetHeaders: namesToUnset(responder, headers),
     }),
   };
 }
 
-/** The descriptors are decided together, so they share a code. */
-function statusOf(descriptor: Descriptor, decision: Decision): DescriptorStatus {
+/** This filter adds its headers to those that are there, so the tap must leave no other of the same name. */
+function namesToUnset(responder: Responder, sent: readonly Header[]): string[] {
+  const names = responder.unsetHeaders(sent);
+  for (const [name] of sent) if (!LIST_HEADERS.includes(name)) names.push(name);
+  return names;
+}
+
+/** For the same reason, the tap must not set a header that the filter adds. */
+function without(sent: readonly Header[], refusal: RefusalResponse): RefusalResponse {
+  const isSent = (header: Header): boolean => sent.some((each) => each[0] === header[0] && each[1] === header[1]);
+  return refusal.headers.some(isSent)
+    ? { ...refusal, headers: refusal.headers.filter((each) => !isSent(each)) }
+    : refusal;
+}
+
+/** The descriptors are decided together, so only one that gives tokens can have a status of its own. */
+function statusesOf(descriptors: readonly Descriptor[], decision: Decision): DescriptorStatus[] {
+  const usual = statusOf(decision, false);
+  return descriptors
+    .slice(0, MAX_DESCRIPTORS)
+    .map(({ entries }) => (entries?.some(({ key }) => key === ENTRY.tokens) ? statusOf(decision, true) : usual));
+}
+
+function statusOf(decision: Decision, givesTokens: boolean): DescriptorStatus {
   const refusal = decision.outcome === 'refused' ? decision.refusal : undefined;
   const code = refusal ? RATE_LIMIT_CODE.overLimit : RATE_LIMIT_CODE.ok;
   const reading = refusal
     ? decision.readings.find(({ limit }) => limit.name === refusal.limit?.name)
-    : readingFor(descriptor, decision.readings);
+    : readingFor(decision.readings, givesTokens);
   if (!reading || reading.limit.count === 'spend') return { code };
   const { limit, value, remaining, resetAt } = reading;
   const resetIn = resetAt === undefined ? undefined : Math.max(0, Math.ceil((resetAt - decision.now) / 1000));
@@ -87,8 +106,8 @@ function statusOf(descriptor: Descriptor, decision: Decision): DescriptorStatus 
   };
 }
 
-function readingFor({ entries }: Descriptor, readings: readonly Reading[]): Reading | undefined {
-  const forTokens = entries?.some(({ key }) => key === ENTRY.tokens) ? leastLeft(readings, 'tokens') : undefined;
+function readingFor(readings: readonly Reading[], givesTokens: boolean): Reading | undefined {
+  const forTokens = givesTokens ? leastLeft(readings, 'tokens') : undefined;
   return forTokens ?? leastLeft(readings, 'requests') ?? leastLeft(readings, 'slots');
 }
 
@@ -113,6 +132,6 @@ function uint32(count: number): number {
   return Math.min(UINT32_MAX, Math.max(0, Math.floor(count)));
 }
 
-export function headerValue([key, value]: readonly [string, string]): HeaderValue {
-  return { key, value };
+export function headerValue(header: readonly [string, string]): HeaderValue {
+  return { key: header[0], value: header[1] };
 }

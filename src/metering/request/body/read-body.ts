@@ -1,3 +1,4 @@
+import { memoize } from '../../../lib/memoize.ts';
 import { MAX_BODY_BYTES } from '../constants.ts';
 import { RequestError } from '../request-error.ts';
 import type { HttpRequest, RequestHeaders } from '../types.ts';
@@ -11,6 +12,7 @@ import { SETTINGS } from './vocabulary.ts';
 const BYTE_ORDER_MARKS = [Buffer.of(0xef, 0xbb, 0xbf), Buffer.of(0xff, 0xfe), Buffer.of(0xfe, 0xff)];
 /** One of our fields as a URL-encoded form has it, or a name with an escape, which might be one. */
 const FORM_FIELD = new RegExp(`&(?:${SETTINGS.join('|')}|\\w{0,24}%[\\w%]{2,64})(?:\\[\\w{0,8}\\])?=`, 'i');
+const parseContentType = memoize(parseHeaderValue);
 
 /** It neither inflates a body nor measures audio: `scanBody` does. Undefined if the request has no body. `wanted` are the paths of the fields that its API has. */
 export function readBody(http: HttpRequest, { paths }: Wanted): ReadBody | undefined {
@@ -25,7 +27,7 @@ export function readContent(headers: RequestHeaders, body: Buffer, wanted: reado
   if (body.length > MAX_BODY_BYTES) {
     throw new RequestError(`The body is larger than ${MAX_BODY_BYTES} bytes.`, 'request_too_large');
   }
-  const type = parseHeaderValue(headers.get('content-type') || 'application/json');
+  const type = parseContentType(headers.get('content-type') || 'application/json');
   if (type === undefined) throw new RequestError('The Content-Type header is malformed or repeated.');
   if (!hasReadableCharset(type)) throw new RequestError("The Content-Type's charset must be UTF-8.");
   if (type.value.startsWith('multipart/')) return readFormBody(body, type.parameters.get('boundary'), wanted);

@@ -1,3 +1,4 @@
+import { memoize } from '../../../lib/memoize.ts';
 import { compilePattern, type Pattern, type SplitPath, splitPath } from '../../../policy/route-pattern.ts';
 import type { Endpoint, Policy } from '../../../policy/types.ts';
 import { percentDecode } from '../text.ts';
@@ -31,6 +32,7 @@ interface Hit {
 /** Finds the endpoint of a request without knowing which spellings the upstream accepts. */
 export class Router {
   readonly #rules: Rule[] = [];
+  readonly #known = new Map(['GET', 'POST'].map((method) => [method, memoize((path) => this.#find(method, path))]));
 
   constructor(policy: Pick<Policy, 'endpoints'>) {
     for (const endpoint of policy.endpoints.values()) {
@@ -41,8 +43,12 @@ export class Router {
     }
   }
 
-  /** A path is limited if any reading of it is, and public only if every reading is. */
   route(method: string, written: string): Route {
+    return (this.#known.get(method) ?? ((path: string) => this.#find(method, path)))(written);
+  }
+
+  /** A path is limited if any reading of it is, and public only if every reading is. */
+  #find(method: string, written: string): Route {
     const readings = pathReadings(written);
     const path = readings.at(-1) as string;
     const hits = readings.map((reading) => this.#firstHit(method, splitPath(reading)));
