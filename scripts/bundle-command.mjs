@@ -31,6 +31,17 @@ const keepPlaces = {
   },
 };
 
+/** Importing one of Node's modules loads all that it could ever need, such as a WebSocket client for `node:http`. */
+const requireBuiltins = {
+  name: 'require-builtins',
+  setup({ onResolve, onLoad }) {
+    onResolve({ filter: /^node:/ }, ({ path, kind }) =>
+      kind === 'import-statement' ? { path, namespace: 'builtin' } : undefined,
+    );
+    onLoad({ filter: /./, namespace: 'builtin' }, ({ path }) => ({ contents: `module.exports = require('${path}');` }));
+  },
+};
+
 /** Writes `cli/main.js` and all that it needs. The folder must lie in the package's root, beside `proto`. */
 export async function bundleCommand(folder) {
   const write = (name, text) => {
@@ -57,7 +68,7 @@ export async function bundleCommand(folder) {
       banner: {
         js: "import { createRequire as __createRequire } from 'node:module';\nconst require = __createRequire(import.meta.url);",
       },
-      plugins: [keepPlaces],
+      plugins: [requireBuiltins, keepPlaces],
       metafile: true,
     }),
     bundleConsole(),

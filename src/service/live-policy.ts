@@ -1,4 +1,3 @@
-import { NO_POLICY } from '../doors/ratelimit/start.ts';
 import { type Logger, messageOf } from '../lib/log.ts';
 import { Reloads } from '../observe/telemetry/reloads.ts';
 import { parsePolicy } from '../policy/load.ts';
@@ -10,6 +9,8 @@ import type { ServiceOptions } from './types.ts';
 const WALLET_NEEDS_REDIS =
   'The policy has a wallet, and the memory store would forget every balance on exit. ' +
   'Pass --redis URL, or --ephemeral to accept that. "tiergate run" needs only a restart.';
+/** Stands in where only envoyproxy/ratelimit's files are served. It knows no caller, and so admits none. */
+const NO_POLICY = '{ version: 1, identity: { apiKeys: registered }, tiers: [{ name: none, limits: {} }], limits: {} }';
 
 /** The policy in force, which follows the file for as long as its edits can be served. */
 export interface LivePolicy {
@@ -25,7 +26,10 @@ export function cannotServe({ wallet }: Policy, { redis, ephemeral }: ServiceOpt
 
 export async function startLivePolicy(options: ServiceOptions, log: Logger, onChange: () => void): Promise<LivePolicy> {
   const reloads = new Reloads(options.clock);
-  if (options.policyFile === undefined) return { reloads, current: () => NO_POLICY, close: async () => {} };
+  if (options.policyFile === undefined) {
+    const policy = parsePolicy(NO_POLICY);
+    return { reloads, current: () => policy, close: async () => {} };
+  }
   const lastGood = openLastGood(options);
 
   let inForce: Policy;

@@ -8,7 +8,6 @@ import { policyStatusOf } from '../doors/http/policy-status.ts';
 import { type Readiness, readinessOf } from '../doors/http/readiness.ts';
 import { startHttpServer } from '../doors/http/server.ts';
 import { Capacity } from '../doors/overload/capacity.ts';
-import { startRatelimit } from '../doors/ratelimit/start.ts';
 import { boundAddress, type ListenAddress, parseListenAddress } from '../lib/listen-address.ts';
 import { createLogger, hideCredentials, type Logger, messageOf } from '../lib/log.ts';
 import { Limiter } from '../limiter/limiter.ts';
@@ -104,7 +103,10 @@ async function startParts(
   });
   const shared = { capacity, policy, limiter, log, metrics, reloads, traces, draining: drainer.signal };
   const ratelimit =
-    options.ratelimit && (await startRatelimit(options.ratelimit, { ...options, ...shared, hasPolicy, stops }));
+    options.ratelimit &&
+    (await (
+      await import('../doors/ratelimit/start.ts')
+    ).startRatelimit(options.ratelimit, { ...options, ...shared, hasPolicy, stops }));
   const http = await startHttpServer({
     ...shared,
     addRoutes: ratelimit?.addRoutes,

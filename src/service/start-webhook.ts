@@ -1,5 +1,4 @@
-import { policyCheck, ratelimitCheck } from '../doors/webhook/review.ts';
-import { startWebhook, type Webhook } from '../doors/webhook/server.ts';
+import type { Webhook } from '../doors/webhook/server.ts';
 import { parseListenAddress } from '../lib/listen-address.ts';
 import { type Logger, messageOf } from '../lib/log.ts';
 import { cannotServe } from './live-policy.ts';
@@ -11,6 +10,9 @@ export async function startWebhookIfAsked(options: ServiceOptions, log: Logger):
   if (webhook === undefined && tlsFolder === undefined) return undefined;
   if (webhook === undefined || tlsFolder === undefined)
     throw new Error('Give both --validating-webhook and --validating-webhook-tls.');
+  // Loaded here, so that they cost nothing where they are not used.
+  const { policyCheck, ratelimitCheck } = await import('../doors/webhook/review.ts');
+  const { startWebhook } = await import('../doors/webhook/server.ts');
   const checks = {
     '/policy': policyCheck((policy) => cannotServe(policy, options)),
     '/ratelimit': ratelimitCheck(options.ratelimit ?? {}),

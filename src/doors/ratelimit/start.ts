@@ -2,8 +2,6 @@ import type { FastifyInstance } from 'fastify';
 import { DOMAIN } from '../../envoy/names.ts';
 import { type Logger, messageOf } from '../../lib/log.ts';
 import type { Metrics } from '../../observe/telemetry/metrics.ts';
-import { parsePolicy } from '../../policy/load.ts';
-import type { Policy } from '../../policy/types.ts';
 import { DomainError, type DomainHandler, type OtherDomains } from '../grpc/descriptors/domains.ts';
 import type { LoadOptions, RatelimitConfig } from './config/types.ts';
 import { watchRatelimitConfig } from './config/watch.ts';
@@ -42,11 +40,6 @@ export interface Ratelimit {
   readonly summary: Readonly<Record<string, string>>;
   addRoutes(app: FastifyInstance): void;
 }
-
-/** Stands in where only these files are served. It knows no caller, and so admits none. */
-export const NO_POLICY: Policy = parsePolicy(
-  '{ version: 1, identity: { apiKeys: registered }, tiers: [{ name: none, limits: {} }], limits: {} }',
-);
 
 export async function startRatelimit(options: RatelimitOptions, replica: Replica): Promise<Ratelimit> {
   const { log, metrics, stops, draining, clock = Date.now } = replica;

@@ -12,7 +12,7 @@ const MOST_ACCOUNTS = 50_000;
 
 /** What the store last said of each account, which is where an outage starts from. Each figure is taken once. */
 export class LastSeen {
-  readonly #accounts = new LRUCache<string, Seen>({ max: MOST_ACCOUNTS });
+  readonly #accounts = new LRUCache<string, Seen>({ maxSize: MOST_ACCOUNTS, sizeCalculation: () => 1 });
   readonly #shared = new LastReadings();
 
   knows(account: string): boolean {

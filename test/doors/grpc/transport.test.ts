@@ -24,14 +24,14 @@ async function connected() {
 /** Each piece goes in a frame of its own. */
 async function send(session, ...pieces) {
   const stream = session.request({ ':method': 'POST', ':path': path, 'content-type': 'application/grpc' });
-  let trailers;
+  let trailers = {};
   stream.on('trailers', (sent) => (trailers = sent));
   const answered = Promise.all([once(stream, 'response'), stream.toArray()]);
   for (const piece of pieces) await new Promise((resolve) => stream.write(piece, resolve));
   stream.end();
   const [[headers], chunks] = await answered;
   const reply = chunks.length > 0 ? responseDeserialize(Buffer.concat(chunks).subarray(5)) : undefined;
-  return { headers, status: (trailers ?? headers)['grpc-status'], remaining: reply?.statuses[0].limitRemaining };
+  return { headers, status: { ...headers, ...trailers }['grpc-status'], remaining: reply?.statuses[0].limitRemaining };
 }
 
 test('a call is answered in one step, on a connection with wide windows', async () => {

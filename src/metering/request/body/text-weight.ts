@@ -78,11 +78,12 @@ export const START = 0x0a;
 
 function pairWeights(): Uint8Array {
   const kinds = Array.from({ length: 256 }, (_, byte) => kindOf(byte));
-  return Uint8Array.from({ length: 256 * 256 }, (_, pair) => {
-    if (pair >> 8 === (pair & 0xff) && RULE_MARKS.includes(pair & 0xff)) return REPEATED_RULE_MARK;
-    const weights = WEIGHTS[kinds[pair & 0xff] as Kind];
-    return weights[kinds[pair >> 8] as Kind] ?? weights.other;
-  });
+  const rowAfter = (before: Kind): number[] => kinds.map((kind) => WEIGHTS[kind][before] ?? WEIGHTS[kind].other);
+  const rows = new Map([...new Set(kinds)].map((kind) => [kind, rowAfter(kind)]));
+  const weights = new Uint8Array(256 * 256);
+  for (const [previous, kind] of kinds.entries()) weights.set(rows.get(kind) ?? [], previous << 8);
+  for (const mark of RULE_MARKS) weights[(mark << 8) | mark] = REPEATED_RULE_MARK;
+  return weights;
 }
 
 export function weighText(utf8: Uint8Array): number {
