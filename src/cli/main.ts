@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
+import { holdHeap } from '../lib/heap.ts';
 import { messageOf } from '../lib/log.ts';
 import { DESCRIPTION, VERSION } from '../lib/version.ts';
 
@@ -29,6 +30,7 @@ const program = new Command('tiergate')
     'after',
     '\nEvery flag is also a variable: --redis-prefix is TIERGATE_REDIS_PREFIX. New here? Run "tiergate demo" or "tiergate init".',
   );
+if (process.argv[2] === 'serve') holdHeap();
 // Only the help, and the advice for a mistyped command, need them all.
 const named = Object.entries(COMMANDS).find(([name]) => name === process.argv[2]);
 for (const [name, load] of named ? [named] : Object.entries(COMMANDS)) {

@@ -9,6 +9,8 @@ const OLD_BYTES = 48 * MIB;
 /** How far a larger old generation may outgrow what is live. V8 would allow 300. */
 const LEAST_GROWTH_PERCENT = 30;
 
+const [setFactor, setPercent] = [setterOf('semi-space-growth-factor'), setterOf('heap-growing-percent')];
+
 /** A size is undefined where Node's own flags decide. */
 export interface HeapPlan {
   readonly youngBytes: number | undefined;
@@ -25,23 +27,31 @@ export function planHeap(flags: string, limitBytes: number): HeapPlan {
   };
 }
 
+function ownPlan(): HeapPlan {
+  if (process.versions.bun) return { youngBytes: undefined, oldBytes: undefined };
+  return planHeap([...process.execArgv, process.env.NODE_OPTIONS].join(' '), process.constrainedMemory() ?? 0);
+}
+
+/** Loading code is no sign that the heap is too small. Call it as early as it is known that a server will start. */
+export function holdHeap(): void {
+  const { youngBytes, oldBytes } = ownPlan();
+  if (youngBytes) setFactor(1);
+  if (oldBytes) setPercent(LEAST_GROWTH_PERCENT);
+}
+
 /**
  * Keeps a server's heap near what is live, from before `start` until the process ends. V8 reads its largest sizes
  * only as it starts, but its rates of growth each time that it grows, so those are steered after each collection.
  */
 export async function withSmallHeap<Started>(start: () => Promise<Started>): Promise<Started> {
-  if (process.versions.bun) return start();
-  const flags = [...process.execArgv, process.env.NODE_OPTIONS].join(' ');
-  const { youngBytes, oldBytes } = planHeap(flags, process.constrainedMemory() ?? 0);
-  const [setFactor, setPercent] = [setterOf('semi-space-growth-factor'), setterOf('heap-growing-percent')];
+  const { youngBytes, oldBytes } = ownPlan();
+  if (!youngBytes && !oldBytes) return start();
   const steerOld = (): void => {
     if (!oldBytes) return;
     const percent = Math.round(100 * (oldBytes / getHeapStatistics().used_heap_size - 1));
     setPercent(Math.max(LEAST_GROWTH_PERCENT, percent));
   };
-  // Loading code is no sign that the young generation is too small.
-  if (youngBytes) setFactor(1);
-  if (oldBytes) setPercent(LEAST_GROWTH_PERCENT);
+  holdHeap();
   const started = await start();
   new PerformanceObserver((list) => {
     if (youngBytes) setFactor(2 * youngCapacity() <= youngBytes ? 2 : 1);

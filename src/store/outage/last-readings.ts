@@ -5,39 +5,33 @@ export interface LastReading {
   readonly periodEnd: number | undefined;
 }
 
+/** Each counter's name, `used`, `at` and `periodEnd` in turn. One flat list takes a fifth of a map of objects. */
+export type LastReadings = (string | number | undefined)[];
+
 const MOST_COUNTERS = 256;
-const FIGURES = 3;
-const NONE: never[] = [];
+const FIELDS = 4;
 
-/** The last reading of a few counters. Two flat lists take a third of the memory of a map of objects. */
-export class LastReadings {
-  #counters: string[] = NONE;
-  /** `used`, `at` and `periodEnd` (or 0) of each counter in turn. */
-  #figures: number[] = NONE;
-
-  record(counter: string, used: number, at: number, periodEnd = 0): void {
-    const from = FIGURES * this.#counters.indexOf(counter);
-    if (from >= 0) {
-      this.#figures[from] = used;
-      this.#figures[from + 1] = at;
-      this.#figures[from + 2] = periodEnd;
-      return;
-    }
-    if (this.#counters.length === MOST_COUNTERS) this.#remove(0);
+/** Returns the same list, or a longer one in its place. */
+export function withReading(
+  readings: LastReadings,
+  counter: string,
+  { used, at, periodEnd }: LastReading,
+): LastReadings {
+  const from = readings.indexOf(counter);
+  if (from < 0) {
+    const kept = readings.length === FIELDS * MOST_COUNTERS ? readings.slice(FIELDS) : readings;
     // Unlike push, concat leaves no spare room.
-    this.#counters = this.#counters.concat([counter]);
-    this.#figures = this.#figures.concat([used, at, periodEnd]);
+    return kept.concat([counter, used, at, periodEnd]);
   }
+  readings[from + 1] = used;
+  readings[from + 2] = at;
+  readings[from + 3] = periodEnd;
+  return readings;
+}
 
-  take(counter: string): LastReading | undefined {
-    const index = this.#counters.indexOf(counter);
-    if (index < 0) return undefined;
-    const [used = 0, at = 0, periodEnd] = this.#remove(index);
-    return { used, at, periodEnd: periodEnd || undefined };
-  }
-
-  #remove(index: number): number[] {
-    this.#counters.splice(index, 1);
-    return this.#figures.splice(FIGURES * index, FIGURES);
-  }
+export function takeReading(readings: LastReadings, counter: string): LastReading | undefined {
+  const from = readings.indexOf(counter);
+  if (from < 0) return undefined;
+  const [, used, at, periodEnd] = readings.splice(from, FIELDS) as [string, number, number, number | undefined];
+  return { used, at, periodEnd };
 }
