@@ -21,7 +21,7 @@ import { heartbeatHandler } from './leases/heartbeats.ts';
 import { RecentGrants } from './leases/recent-grants.ts';
 import { checkAttributes, rateLimitAttributes } from './span-attributes.ts';
 import { DEFAULT_CONNECTION_AGE_MS, limitConnectionAge } from './transport/connection-age.ts';
-import { onEachSession, widenWindows } from './transport/http2-sessions.ts';
+import { onEachSession, renewStreamMap, widenWindows } from './transport/http2-sessions.ts';
 import { interceptor } from './transport/interceptor.ts';
 import { serviceDefinition } from './wire/protos.ts';
 import { AUTHORIZATION_SERVICE, RATE_LIMIT_SERVICE } from './wire/services.ts';
@@ -122,6 +122,7 @@ export async function startGrpcServer(options: GrpcServerOptions): Promise<GrpcS
   if ('path' in address) await freeStaleSocket(address.path);
   const port = await promisify(server.bindAsync.bind(server))(address.text, options.credentials);
   onEachSession(server, widenWindows);
+  onEachSession(server, renewStreamMap);
   limitConnectionAge(server, maxConnectionAgeMs, log);
   return {
     port: 'path' in address ? 0 : port,

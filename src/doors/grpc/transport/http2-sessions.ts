@@ -1,6 +1,7 @@
 import type { Http2Server, ServerHttp2Session } from 'node:http2';
 import type { Server } from '@grpc/grpc-js';
 
+const RENEW_AFTER_CALLS = 32;
 const STREAM_WINDOW_BYTES = 256 * 1024;
 const CONNECTION_WINDOW_BYTES = 4 * 1024 * 1024;
 
@@ -18,4 +19,20 @@ export function onEachSession(server: Server, handle: (session: ServerHttp2Sessi
 export function widenWindows(session: ServerHttp2Session): void {
   session.settings({ initialWindowSize: STREAM_WINDOW_BYTES });
   session.setLocalWindowSize(CONNECTION_WINDOW_BYTES);
+}
+
+/**
+ * Node keeps a connection's streams in one Map. Each table that it outgrows points to the next, so once one is in V8's
+ * old generation, all later ones follow with their streams. A copy of the Map has no such past.
+ */
+export function renewStreamMap(session: ServerHttp2Session): void {
+  const key = Object.getOwnPropertySymbols(session).find(({ description }) => description === 'state');
+  const state = key && (session as unknown as Record<symbol, { streams?: Map<number, unknown> } | undefined>)[key];
+  if (typeof state?.streams?.forEach !== 'function') return;
+  let calls = 0;
+  session.on('stream', () => {
+    if (++calls < Math.max(RENEW_AFTER_CALLS, state.streams?.size ?? 0)) return;
+    calls = 0;
+    state.streams = new Map(state.streams);
+  });
 }
