@@ -19,7 +19,7 @@ export interface Parcel {
 }
 
 /** Redis decides nothing while a script runs, so each is short. */
-const PARCEL_WEIGHT = 100;
+const PARCEL_WEIGHT = 25;
 export const MOST_HELD = 50_000;
 const WARN_EVERY_MS = 60_000;
 

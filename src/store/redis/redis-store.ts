@@ -30,6 +30,9 @@ import {
 } from './replies.ts';
 import { SharedLeases } from './shared-leases.ts';
 
+/** Redis decides nothing while a script runs, so each is short. */
+const HOMES_PER_SWEEP = 64;
+
 export interface RedisOptions extends ConnectionOptions {
   readonly prefix?: string | undefined;
   /** Default: Redis's own clock. */
@@ -168,13 +171,14 @@ class RedisStore implements store.Store {
   async sweep(): Promise<store.Charge[]> {
     if (this.cluster) return this.cluster.sweep.run();
     const charges: store.Charge[] = [];
-    for (let more = true; more; ) {
+    for (let from = 0; from < this.keys.homes.length; ) {
+      const homes = this.keys.homes.slice(from, from + HOMES_PER_SWEEP);
       // It fails whenever renewals do, even with nothing due, so that its caller waits for them afterwards.
-      const reply = await this.askAll<{ charges: store.Charge[]; more: boolean }>('sweep', this.keys.homes, {
-        mustWrite: true,
+      const reply = await this.askAll<{ charges: store.Charge[]; more: boolean }>('sweep', homes, {
+        mustWrite: from === 0,
       });
       charges.push(...listOf(reply.charges).map(withAccountName));
-      more = reply.more;
+      if (!reply.more) from += HOMES_PER_SWEEP;
     }
     return charges;
   }
