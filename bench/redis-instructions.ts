@@ -37,9 +37,15 @@ const CASES = [
 
 const folder = process.env.PROFILES ?? mkdtempSync(join(tmpdir(), 'tiergate-callgrind-'));
 const [port, profile] = [await freePort(), join(folder, 'profile')];
-// Each LOLWUT ends one count and begins the next.
+// Each LOLWUT ends one count and begins the next. A fetched Redis starts from a shell script.
 const server = new Child('valgrind', [
-  ...['--tool=callgrind', '--dump-before=lolwutCommand', `--callgrind-out-file=${profile}`, await redisPath()],
+  ...[
+    '--tool=callgrind',
+    '--trace-children=yes',
+    '--dump-before=lolwutCommand',
+    `--callgrind-out-file=${profile}`,
+    await redisPath(),
+  ],
   ...['--port', String(port), '--bind', LOOPBACK, '--save', '', '--hz', '1', '--dir', folder],
 ]);
 await server.waitFor(() => server.output.includes('Ready to accept connections'));
