@@ -151,6 +151,8 @@ local function saveRows(books, day, total)
   if total.grew then call('PEXPIRE', key, ttlUntil(rowsExpireAt(day))) end
 end
 
+local addedBytes, bytesHome
+
 local function savePush(books, push)
   if push.earlier then savePush(books, push.earlier) end
   local home, name = books.home, books.account .. ':' .. push.page
@@ -160,7 +162,7 @@ local function savePush(books, push)
     call('ZADD', home .. 'charges-unmoved', 'NX', integer(push.from), name)
     call('HSET', books.key, 'listed', push.page)
   end
-  call('HINCRBY', home .. 'charge-bytes', 'used', integer(push.bytes + (push.from == 0 and PAGE_BYTES or 0)))
+  addedBytes, bytesHome = addedBytes + push.bytes + (push.from == 0 and PAGE_BYTES or 0), home
   if push.from > 0 then return end
   call('ZADD', home .. 'charge-pages', 0, name)
   call('ZADD', home .. 'charge-ages', push.page, name)
@@ -227,7 +229,10 @@ end
 
 -- Runs after the commit, so it needs no way back. Nothing in it can fail.
 function saveBooks()
+  addedBytes = 0
   for _, books in pairs(openBooks) do
     if books.changed then saveAccountBooks(books) end
   end
+  -- Only the sum over the partitions is read, so one takes a whole batch's.
+  if addedBytes > 0 then call('HINCRBY', bytesHome .. 'charge-bytes', 'used', integer(addedBytes)) end
 end
