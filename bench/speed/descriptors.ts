@@ -64,8 +64,8 @@ export async function descriptorScenarios(run: Run): Promise<void> {
     ORDER.find((earlier) => only.includes(earlier)) === scenario ? 3000 : 500;
   if (only.includes('many')) await manyAccounts(run, services);
   if (only.includes('hot')) await compare(run, 'hot', each(1), warmUpMs('hot'));
-  if (only.includes('latency'))
-    await compare(run, 'latency', each(SOME_ACCOUNTS), warmUpMs('latency'), (t, ms) => pace(t, PACE, ms));
+  // Lone calls take other paths than a flood, and those are compiled too.
+  if (only.includes('latency')) await compare(run, 'latency', each(SOME_ACCOUNTS), 8000, (t, ms) => pace(t, PACE, ms));
   if (only.includes('refusals')) {
     const all = services.map((service) => new Traffic(service, 1, 'small'));
     for (const traffic of all) {

@@ -7,6 +7,8 @@ import { apiOf, SECRETS } from '../../test/support/api.ts';
 import { startRedis } from '../../test/support/redis.ts';
 import type { Build, Run } from './rounds.ts';
 
+const AS_IN_THE_IMAGE = { MALLOC_ARENA_MAX: '2' };
+
 export interface BenchRedis {
   readonly flags: readonly string[];
   readonly pids: readonly number[];
@@ -53,7 +55,7 @@ export async function startReplica(
     ...('policy' in config ? ['--policy', file] : ['--ratelimit-config', folder]),
     ...['--grpc', `${LOOPBACK}:${port}`, '--http', `${LOOPBACK}:${httpPort}`],
   ];
-  const env = { NODE_OPTIONS: process.env.NODE_OPTIONS, TIERGATE_ADMIN_TOKEN: SECRETS.adminToken };
+  const env = { ...AS_IN_THE_IMAGE, NODE_OPTIONS: process.env.NODE_OPTIONS, TIERGATE_ADMIN_TOKEN: SECRETS.adminToken };
   const start = performance.now();
   const child = new Child(node, args, { env });
   // A profile is written only on an orderly exit.

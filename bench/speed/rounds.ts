@@ -41,6 +41,7 @@ export function sizeOf({ short }: Options): { rounds: number; ms: number; accoun
   return short ? { rounds: 3, ms: 500, accounts: 10_000 } : { rounds: 11, ms: 1000, accounts: 100_000 };
 }
 
+const WARM_UP_PART_MS = 5000;
 const REST = { ms: 20, mostTimes: 50, quietMicros: 2000 };
 
 /** Work that follows the last answer, such as a settle, belongs to this turn and must not slow the next. */
@@ -74,7 +75,9 @@ export async function interleave(
 ): Promise<void> {
   const { rounds, ms } = sizeOf(run.options);
   console.error(`Measuring ${scenario}, at ${Math.round(process.uptime())} s`);
-  if (warmUpMs > 0) for (const contender of contenders) await measure(contender, warmUpMs);
+  // In parts, since a connection serves for a few seconds only.
+  for (let left = run.options.short ? Math.min(warmUpMs, WARM_UP_PART_MS) : warmUpMs; left > 0; left -= WARM_UP_PART_MS)
+    for (const contender of contenders) await measure(contender, Math.min(left, WARM_UP_PART_MS));
   for (let round = 0; round < rounds; round++) {
     const first = round % contenders.length;
     for (const contender of [...contenders.slice(first), ...contenders.slice(0, first)]) {

@@ -21,10 +21,11 @@ const PriceFacts = z.object({
   countsTokens: z.literal(true).optional(),
 });
 export type PriceFacts = z.infer<typeof PriceFacts>;
+const NAMES = PriceFacts.keyof().options;
 
 /** Undefined for a request that has none. */
 export function encodePriceFacts(work: Work): string | undefined {
-  const text = JSON.stringify(Object.fromEntries(PriceFacts.keyof().options.map((name) => [name, work[name]])));
+  const text = JSON.stringify(Object.fromEntries(NAMES.map((name) => [name, work[name]])));
   return text === '{}' ? undefined : text;
 }
 

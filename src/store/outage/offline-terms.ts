@@ -8,67 +8,70 @@ import { MAX_OFFLINE_TERMS_LENGTH } from '../terms.ts';
 import type { AdmitCall, Charge, Check, LeaseRef, LeaseTerms, LeaseView, Store } from '../types.ts';
 import { StoreUnavailable } from '../unavailable.ts';
 
-const whole = z.number().int().nonnegative();
-const amount = z.number().nonnegative().optional();
-const rates = z.object(Object.fromEntries(RATE_NAMES.map((name) => [name, amount])) as Record<RateName, typeof amount>);
-const schedule = rates.extend({
-  above: z
-    .array(rates.extend({ tokens: whole }))
-    .readonly()
-    .optional(),
-});
-
-/** Running requests hold these through an upgrade, so fields may be added but not changed. */
-const OfflineTerms = z.object({
-  at: whole,
-  /** The replica that holds its share of the limits. Absent under `allow`. */
-  owner: z.string().optional(),
-  /** The account was stored. */
-  stored: z.boolean(),
-  /** The endpoint that the wallet pays for. */
-  wallet: z.string().optional(),
-  checks: z.array(
-    z.object({
-      counter: z.string(),
-      count: z.enum(COUNTS),
-      of: z.array(z.enum(TOKEN_KINDS)).readonly().optional(),
-      shared: z.boolean().optional(),
-      windowMs: whole.positive().optional(),
-      periodEnds: z.tuple([whole, whole]).readonly().optional(),
-    }),
-  ),
-  terms: z
-    .object({
-      labels: z.object({
-        key: z.string().optional(),
-        tier: z.string(),
-        endpoint: z.string(),
-        model: z.string(),
-        pool: z.string().optional(),
+/** Running requests hold these through an upgrade, so fields may be added but not changed. Built when first needed. */
+const OfflineTerms = z.lazy(() => {
+  const whole = z.number().int().nonnegative();
+  const amount = z.number().nonnegative().optional();
+  const rates = z.object(
+    Object.fromEntries(RATE_NAMES.map((name) => [name, amount])) as Record<RateName, typeof amount>,
+  );
+  const schedule = rates.extend({
+    above: z
+      .array(rates.extend({ tokens: whole }))
+      .readonly()
+      .optional(),
+  });
+  return z.object({
+    at: whole,
+    /** The replica that holds its share of the limits. Absent under `allow`. */
+    owner: z.string().optional(),
+    /** The account was stored. */
+    stored: z.boolean(),
+    /** The endpoint that the wallet pays for. */
+    wallet: z.string().optional(),
+    checks: z.array(
+      z.object({
+        counter: z.string(),
+        count: z.enum(COUNTS),
+        of: z.array(z.enum(TOKEN_KINDS)).readonly().optional(),
+        shared: z.boolean().optional(),
+        windowMs: whole.positive().optional(),
+        periodEnds: z.tuple([whole, whole]).readonly().optional(),
       }),
-      requestId: z.string().optional(),
-      utcOffset: z.number().optional(),
-      offsetChange: z.tuple([whole, z.number()]).readonly().optional(),
-      input: whole,
-      output: whole,
-      price: schedule.extend({ serviceTiers: z.record(z.string(), schedule).optional() }).optional(),
-      hold: amount,
-      heldOutput: amount,
-      longestInput: amount,
-      serviceTier: z.string().optional(),
-      seconds: amount,
-      characters: amount,
-      noTokens: z.boolean().optional(),
-      modelMayDiffer: z.boolean().optional(),
-      units: amount,
-      otherGlobs: z.array(z.string()).readonly().optional(),
-      maxDurationMs: whole,
-      job: z.boolean().optional(),
-      socketHold: amount,
-      images: amount,
-      timed: z.boolean().optional(),
-    })
-    .optional(),
+    ),
+    terms: z
+      .object({
+        labels: z.object({
+          key: z.string().optional(),
+          tier: z.string(),
+          endpoint: z.string(),
+          model: z.string(),
+          pool: z.string().optional(),
+        }),
+        requestId: z.string().optional(),
+        utcOffset: z.number().optional(),
+        offsetChange: z.tuple([whole, z.number()]).readonly().optional(),
+        input: whole,
+        output: whole,
+        price: schedule.extend({ serviceTiers: z.record(z.string(), schedule).optional() }).optional(),
+        hold: amount,
+        heldOutput: amount,
+        longestInput: amount,
+        serviceTier: z.string().optional(),
+        seconds: amount,
+        characters: amount,
+        noTokens: z.boolean().optional(),
+        modelMayDiffer: z.boolean().optional(),
+        units: amount,
+        otherGlobs: z.array(z.string()).readonly().optional(),
+        maxDurationMs: whole,
+        job: z.boolean().optional(),
+        socketHold: amount,
+        images: amount,
+        timed: z.boolean().optional(),
+      })
+      .optional(),
+  });
 });
 export type OfflineTerms = z.infer<typeof OfflineTerms>;
 
