@@ -10,7 +10,7 @@ import { raisePeak } from './cells.ts';
 import { Rankings } from './rankings.ts';
 import { RefusalBuffer } from './refusal-buffer.ts';
 import { Tallies } from './tallies.ts';
-import { type ActivityStore, type Addition, BY_LIMIT, EVERYONE, FULL } from './types.ts';
+import { type ActivityStore, BY_LIMIT, EVERYONE, FULL } from './types.ts';
 
 export interface RecorderOptions {
   readonly events: Limiter['events'];
@@ -125,14 +125,13 @@ export class Recorder {
   async #write(): Promise<void> {
     const now = this.#options.now();
     const ofRunning = this.#closed ? CELLS_OF_ENDED_MINUTES : CELLS_OF_RUNNING_MINUTE;
-    const additions: Addition[] = [];
+    // Each slice is written before the next is taken, so that little of it outlives V8's young generation.
     for (let taken = 0; taken < CELLS_OF_ENDED_MINUTES; taken += SLICE) {
       const slice = this.#tallies.take(now, SLICE, taken === 0 ? ofRunning : 0);
-      additions.push(...slice, ...this.#rankings.add(slice, now));
+      await this.store.write([...slice, ...this.#rankings.add(slice, now)], this.#refusals.take());
       if (!this.#tallies.hasEndedBy(now)) break;
       await setImmediate();
     }
-    await this.store.write(additions, this.#refusals.take());
     if (this.#tallies.dropped === 0 || now - this.#warnedAt < WARN_EVERY_MS) return;
     this.#options.log.warn({ events: this.#tallies.dropped }, 'too many accounts are active to record them all');
     this.#tallies.dropped = 0;
