@@ -7,7 +7,7 @@ import { apiOf, SECRETS } from '../../test/support/api.ts';
 import { startRedis } from '../../test/support/redis.ts';
 import type { Build, Run } from './rounds.ts';
 
-const AS_IN_THE_IMAGE = { MALLOC_ARENA_MAX: '2' };
+const AS_IN_THE_IMAGE = { MALLOC_ARENA_MAX: '1' };
 
 export interface BenchRedis {
   readonly flags: readonly string[];
