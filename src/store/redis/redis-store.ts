@@ -29,9 +29,7 @@ import {
   withAccountName,
 } from './replies.ts';
 import { SharedLeases } from './shared-leases.ts';
-
-/** Redis decides nothing while a script runs, so each is short. */
-const HOMES_PER_SWEEP = 64;
+import { Sweep } from './sweep.ts';
 
 export interface RedisOptions extends ConnectionOptions {
   readonly prefix?: string | undefined;
@@ -76,6 +74,7 @@ class RedisStore implements store.Store {
   private readonly batcher: Batcher;
   private readonly probe: Probe;
   private readonly bus: RedisBus;
+  private readonly ownSweep: Sweep;
   readonly webhooks: store.Store['webhooks'];
   private readonly replication: Replication | undefined;
   private readonly cluster: { readonly sharedLeases: SharedLeases; readonly sweep: ClusterSweep } | undefined;
@@ -89,6 +88,7 @@ class RedisStore implements store.Store {
     this.keys = keys;
     this.batcher = batcher;
     this.bus = new RedisBus(connection, keys);
+    this.ownSweep = new Sweep(batcher, keys.homes);
     if (!connection.client.isCluster) return;
     // Work that a later sweep makes good must leave its caller time to finish.
     const sharedLeases = new SharedLeases(batcher, keys, connection.timeoutMs / 4);
@@ -168,19 +168,8 @@ class RedisStore implements store.Store {
     return count.rows();
   }
 
-  async sweep(): Promise<store.Charge[]> {
-    if (this.cluster) return this.cluster.sweep.run();
-    const charges: store.Charge[] = [];
-    for (let from = 0; from < this.keys.homes.length; ) {
-      const homes = this.keys.homes.slice(from, from + HOMES_PER_SWEEP);
-      // It fails whenever renewals do, even with nothing due, so that its caller waits for them afterwards.
-      const reply = await this.askAll<{ charges: store.Charge[]; more: boolean }>('sweep', homes, {
-        mustWrite: from === 0,
-      });
-      charges.push(...listOf(reply.charges).map(withAccountName));
-      if (!reply.more) from += HOMES_PER_SWEEP;
-    }
-    return charges;
+  sweep(): Promise<store.Charge[]> {
+    return (this.cluster?.sweep ?? this.ownSweep).run();
   }
 
   async resetWindows(account: string): Promise<void> {

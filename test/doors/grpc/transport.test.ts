@@ -1,8 +1,9 @@
-// These savings rest on private fields of grpc-js, and would vanish silently with a release that changes them.
+// These savings rest on private fields of grpc-js and Node, and would vanish silently with a release that changes them.
 import { once } from 'node:events';
-import { connect } from 'node:http2';
+import { connect, createServer } from 'node:http2';
 import { createRequire } from 'node:module';
 import { expect, onTestFinished, test } from 'vitest';
+import { renewStreamMap } from '../../../src/doors/grpc/transport/http2-sessions.ts';
 import { WholeMessages } from '../../../src/doors/grpc/transport/whole-message.ts';
 import { serviceDefinition } from '../../../src/doors/grpc/wire/protos.ts';
 import { descriptor } from '../../support/grpc.ts';
@@ -63,6 +64,27 @@ test('the rest of a cut message is not taken for a whole one', () => {
   expect(decoder.write(CALL)[0]).toBe(CALL);
   expect([decoder.write(CALL.subarray(0, 7)), decoder.write(CALL)]).toEqual([[], []]);
   expect(seen).toEqual([CALL.subarray(0, 7), CALL]);
+});
+
+test("a connection's streams move to a new Map, and those that were open still get their data and close", async () => {
+  const server = createServer().on('session', renewStreamMap);
+  const maps = new Set();
+  server.on('stream', (stream) => {
+    const key = Object.getOwnPropertySymbols(stream.session).find(({ description }) => description === 'state');
+    maps.add(stream.session[key].streams);
+    stream.respond();
+    stream.pipe(stream);
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const session = connect(`http://127.0.0.1:${server.address().port}`);
+  const open = () => session.request({ ':method': 'POST' });
+  const first = open();
+  for (let call = 0; call < 100; call++) await open().end('quick').toArray();
+  expect((await first.end('slow').toArray()).join()).toBe('slow');
+  expect(maps.size).toBe(4);
+  session.close();
+  // It waits for every stream that Node still counts as open.
+  await new Promise((resolve) => server.close(resolve));
 });
 
 test('an install can take only the release line of grpc-js that is tested', () => {

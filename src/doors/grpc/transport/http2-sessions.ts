@@ -1,9 +1,11 @@
 import type { Http2Server, ServerHttp2Session } from 'node:http2';
 import type { Server } from '@grpc/grpc-js';
 
-const RENEW_AFTER_CALLS = 32;
 const STREAM_WINDOW_BYTES = 256 * 1024;
 const CONNECTION_WINDOW_BYTES = 4 * 1024 * 1024;
+const RENEW_AFTER_CALLS = 32;
+/** Up to this release, Node is known to look its Map up anew each time. */
+const LAST_KNOWN_NODE = 24;
 
 /** Call it once the server is bound. False if this release of grpc-js hides its connections. */
 export function onEachSession(server: Server, handle: (session: ServerHttp2Session) => void): boolean {
@@ -26,9 +28,10 @@ export function widenWindows(session: ServerHttp2Session): void {
  * old generation, all later ones follow with their streams. A copy of the Map has no such past.
  */
 export function renewStreamMap(session: ServerHttp2Session): void {
+  if (process.versions.bun || Number.parseInt(process.versions.node, 10) > LAST_KNOWN_NODE) return;
   const key = Object.getOwnPropertySymbols(session).find(({ description }) => description === 'state');
   const state = key && (session as unknown as Record<symbol, { streams?: Map<number, unknown> } | undefined>)[key];
-  if (typeof state?.streams?.forEach !== 'function') return;
+  if (!state?.streams) return;
   let calls = 0;
   session.on('stream', () => {
     if (++calls < Math.max(RENEW_AFTER_CALLS, state.streams?.size ?? 0)) return;

@@ -33,8 +33,7 @@ function sendAndEnd(this: Replier, message: unknown): void {
   // A deadline that passes from now on sends no second status.
   this.metadataSent = true;
   this.wantTrailers = true;
-  // Node keeps a connection's streams in a Map, whose outgrown tables carry them into V8's old generation.
-  // Without its listener, a stream does not take its request along.
+  // A stream outlives its answer, and would keep the request.
   this.listener = null;
   this.stream.respond(HEADERS, OPTIONS);
   this.stream.on('wantTrailers', sendOk);
