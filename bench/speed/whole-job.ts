@@ -8,7 +8,7 @@ import { PATHS, startUpstream, type Upstream } from './upstream.ts';
 import { verifyCounts } from './verify.ts';
 
 const WAITERS = 200;
-/** `length` is a turn's, as a multiple of the usual one. Node's compilers work through the first 15,000 requests. */
+/** `length` is a turn's, as a multiple of the usual one. The first warm-up waits for Node's compilers. */
 const SHAPES = [
   { scenario: 'small', answer: 'json', bytes: 1000, clients: 64, warmUpMs: 20_000, length: 1.5 },
   { scenario: 'light', answer: 'json', bytes: 1000, clients: 1, warmUpMs: 300, length: 0.6 },

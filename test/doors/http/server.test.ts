@@ -27,12 +27,12 @@ test('probes need no API, and calls that come while it loads keep their bodies',
   for (const path of ['/healthz', '/readyz?verbose', '/metrics']) expect((await fetch(url + path)).status).toBe(200);
   expect(builds.count).toBe(0);
 
-  const put = async (timezone, index) => {
+  const patch = async (timezone, index) => {
     const body = JSON.stringify({ timezone });
-    return (await (await fetch(`${url}/v1/accounts/a${index}`, { method: 'PUT', headers, body })).json()).timezone;
+    return (await (await fetch(`${url}/v1/accounts/a${index}`, { method: 'PATCH', headers, body })).json()).timezone;
   };
   const zones = ['Europe/Paris', 'Asia/Tokyo', 'America/Lima'];
-  expect(await Promise.all(zones.map(put))).toEqual(zones);
+  expect(await Promise.all(zones.map(patch))).toEqual(zones);
   expect((await fetch(`${url}/healthz`, { method: 'HEAD' })).status).toBe(200);
   expect(builds.count).toBe(1);
 });
