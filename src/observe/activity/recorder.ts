@@ -10,7 +10,7 @@ import { raisePeak } from './cells.ts';
 import { Rankings } from './rankings.ts';
 import { RefusalBuffer } from './refusal-buffer.ts';
 import { Tallies } from './tallies.ts';
-import { type ActivityStore, BY_LIMIT, EVERYONE, FULL } from './types.ts';
+import { type ActivityStore, type Addition, BY_LIMIT, EVERYONE, FULL } from './types.ts';
 
 export interface RecorderOptions {
   readonly events: Limiter['events'];
@@ -125,13 +125,17 @@ export class Recorder {
   async #write(): Promise<void> {
     const now = this.#options.now();
     const ofRunning = this.#closed ? CELLS_OF_ENDED_MINUTES : CELLS_OF_RUNNING_MINUTE;
-    // Each slice is written before the next is taken, so that little of it outlives V8's young generation.
+    const additions: Addition[] = [];
     for (let taken = 0; taken < CELLS_OF_ENDED_MINUTES; taken += SLICE) {
       const slice = this.#tallies.take(now, SLICE, taken === 0 ? ofRunning : 0);
-      await this.store.write([...slice, ...this.#rankings.add(slice, now)], this.#refusals.take());
+      additions.push(...slice, ...this.#rankings.add(slice, now));
       if (!this.#tallies.hasEndedBy(now)) break;
+      // A slice that is written at once dies in V8's young generation. But each write waits for a shard that is down.
+      if (this.#options.now() - now < FLUSH_EVERY_MS) await this.store.write(additions.splice(0), new Map());
       await setImmediate();
     }
+    // Refusals are bounded for each time that they are taken.
+    await this.store.write(additions, this.#refusals.take());
     if (this.#tallies.dropped === 0 || now - this.#warnedAt < WARN_EVERY_MS) return;
     this.#options.log.warn({ events: this.#tallies.dropped }, 'too many accounts are active to record them all');
     this.#tallies.dropped = 0;

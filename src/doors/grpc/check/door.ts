@@ -221,7 +221,7 @@ export class CheckDoor {
       if (handedOff && decision.outcome === 'refused' && decision.refusal === UNAVAILABLE) throw new HandedOff();
       return decision;
     } finally {
-      // grpc-js also emits `cancelled` after a normal answer, when leaving would undo the grant.
+      // grpc-js's own way of replying emits `cancelled` after an answer too, when leaving would undo the grant.
       call.off('cancelled', leave);
       this.#waiters.delete(dismiss);
       capacity.waiters.give(waiting.account, 1);
