@@ -130,8 +130,9 @@ export class Recorder {
       const slice = this.#tallies.take(now, SLICE, taken === 0 ? ofRunning : 0);
       additions.push(...slice, ...this.#rankings.add(slice, now));
       if (!this.#tallies.hasEndedBy(now)) break;
-      // A slice that is written at once dies in V8's young generation. But each write waits for a shard that is down.
-      if (this.#options.now() - now < FLUSH_EVERY_MS) await this.store.write(additions.splice(0), new Map());
+      // A slice that is written at once dies in V8's young generation. But each write waits for a Redis that is down.
+      const isPrompt = this.#options.now() - now < FLUSH_EVERY_MS;
+      if (isPrompt && !this.store.isPartitioned) await this.store.write(additions.splice(0), new Map());
       await setImmediate();
     }
     // Refusals are bounded for each time that they are taken.

@@ -66,6 +66,10 @@ export class RedisActivity implements ActivityStore {
     this.#now = options.now;
   }
 
+  get isPartitioned(): boolean {
+    return this.#connection.client.isCluster;
+  }
+
   async write(additions: readonly Addition[], logs: ReadonlyMap<string, readonly Logged[]>): Promise<void> {
     const now = this.#now();
     const hour = Math.floor(now / HOUR_MS);
@@ -207,6 +211,6 @@ export class RedisActivity implements ActivityStore {
 
   /** On Cluster, one script reaches one partition. */
   #laneOf(stem: string): string {
-    return this.#connection.client.isCluster ? stem : this.#stemOf(EVERYONE);
+    return this.isPartitioned ? stem : this.#stemOf(EVERYONE);
   }
 }

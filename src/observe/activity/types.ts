@@ -70,6 +70,8 @@ export type StoredMinute = readonly [minute: number, cells: readonly Cell[]];
 export type StoredHour = readonly [firstMinute: number, cell: Cell];
 
 export interface ActivityStore {
+  /** A write costs a call for each partition that it touches, so a few large ones are cheaper than many small. */
+  readonly isPartitioned?: boolean;
   /** Never rejects: what cannot be written is kept, within bounds, for the next call. One call at a time. */
   write(additions: readonly Addition[], logs: ReadonlyMap<string, readonly Logged[]>): Promise<void>;
   /** In no order. Both ends are included. */

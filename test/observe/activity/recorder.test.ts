@@ -4,11 +4,12 @@ import { Recorder } from '../../../src/observe/activity/recorder.ts';
 import { EVERYONE, MINUTE_MS } from '../../../src/observe/activity/types.ts';
 
 /** A recorder with an ended minute of 4,000 accounts to write. `meanwhile` runs during each write. */
-function backlogged(meanwhile) {
+function backlogged(meanwhile, isPartitioned = false) {
   const events = new EventEmitter();
   const clock = { now: 100 * MINUTE_MS };
   const writes = [];
   const store = {
+    isPartitioned,
     async write(additions, logs) {
       const accounts = additions.filter(({ account }) => account !== EVERYONE).length;
       writes.push({ accounts, refusals: logs.get(EVERYONE)?.length ?? 0 });
@@ -32,7 +33,13 @@ test('a flood of refusals is logged within the bound of one second, however many
   expect(Math.max(...writes.map(({ accounts }) => accounts))).toBe(200);
 });
 
-test('a shard that times out is not waited for once for each slice', async () => {
+test('a Cluster gets one write, not one for each slice', async () => {
+  const { recorder, writes } = backlogged(() => {}, true);
+  await recorder.step();
+  expect(writes.map(({ accounts }) => accounts)).toEqual([4000]);
+});
+
+test('a Redis that times out is not waited for once for each slice', async () => {
   const { recorder, writes } = backlogged(({ clock }) => (clock.now += 2000));
   await recorder.step();
   expect(writes.map(({ accounts }) => accounts)).toEqual([200, 3800]);
