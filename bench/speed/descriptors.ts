@@ -12,6 +12,7 @@ const ORDER: Scenario[] = ['many', 'hot', 'latency', 'refusals'];
 const PACE = 2000;
 const SOME_ACCOUNTS = 1000;
 const BUSY_ACCOUNTS = 20;
+const FLOOD = { length: 1.5, turns: 10 };
 
 type Send = (traffic: Traffic, ms: number) => Promise<Load>;
 const flatOut: Send = (traffic, ms) => flood(traffic, { ms });
@@ -24,7 +25,15 @@ async function compare(run: Run, scenario: Scenario, all: Traffic[], warmUpMs: n
     };
     return { name, pids, load: (ms: number) => send(traffic, ms).catch(named) };
   });
-  await interleave(run, scenario, contenders, { warmUpMs });
+  // A p99 needs its turn whole, so that it meets what a replica does once a second.
+  await interleave(run, scenario, contenders, { warmUpMs, ...(send === flatOut && FLOOD) });
+  // Before the check, which has a replica load its API.
+  if (scenario === 'many')
+    addPeakMemory(
+      run,
+      scenario,
+      all.map(({ service }) => service),
+    );
   for (const traffic of all) if (traffic.code !== OVER_LIMIT) await traffic.verifyTotals();
 }
 
@@ -43,7 +52,6 @@ async function manyAccounts(run: Run, services: Service[]): Promise<void> {
   }
   await compare(run, 'many', all, 0);
   for (const [name, bytes] of grown) run.figures.add('many', name, { accountBytes: bytes / accounts });
-  addPeakMemory(run, 'many', services);
 }
 
 export async function descriptorScenarios(run: Run): Promise<void> {

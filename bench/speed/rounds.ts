@@ -53,12 +53,27 @@ async function rest(pids: readonly number[]): Promise<void> {
   }
 }
 
-async function measure({ pids, load }: Contender, ms: number): Promise<Sample> {
+interface Turn extends Load {
+  /** By the names of the contender's pids. */
+  readonly micros: Readonly<Record<string, number>>;
+}
+
+async function takeTurn({ pids, load }: Contender, ms: number): Promise<Turn> {
   const watched = Object.entries(pids).filter(([, some]) => some.length > 0);
   const before = watched.map(([, some]) => cpuMicros(some));
-  const { calls, elapsedMs, times } = await load(ms);
+  const done = await load(ms);
   await rest(Object.values(pids).flat());
-  const costs = watched.map(([metric, some], at) => [metric, (cpuMicros(some) - (before[at] ?? 0)) / calls] as const);
+  const spent = watched.map(([metric, some], at) => [metric, cpuMicros(some) - (before[at] ?? 0)]);
+  return { ...done, micros: Object.fromEntries(spent) };
+}
+
+function sampleOf(turns: readonly Turn[]): Sample {
+  const total = (of: (turn: Turn) => number): number => turns.reduce((sum, turn) => sum + of(turn), 0);
+  const [calls, elapsedMs] = [total((turn) => turn.calls), total((turn) => turn.elapsedMs)];
+  const costs = Object.keys(turns[0].micros).map(
+    (metric) => [metric, total(({ micros }) => micros[metric]) / calls] as const,
+  );
+  const times = turns[0].times && turns.flatMap((turn) => turn.times ?? []);
   return {
     ...Object.fromEntries(costs),
     ...(costs.length > 0 && { allCpu: costs.reduce((sum, [, micros]) => sum + micros, 0) }),
@@ -66,23 +81,33 @@ async function measure({ pids, load }: Contender, ms: number): Promise<Sample> {
   };
 }
 
+export interface Pace {
+  readonly warmUpMs: number;
+  /** A contender's time in a round, as a multiple of the usual. */
+  readonly length?: number;
+  /** How many turns that time is cut into. */
+  readonly turns?: number;
+}
+
 /** The contenders take turns, and a different one goes first in each round, so that a slow spell falls on all. */
 export async function interleave(
   run: Run,
   scenario: Scenario,
   contenders: Contender[],
-  { warmUpMs, length = 1 }: { warmUpMs: number; length?: number },
+  { warmUpMs, length = 1, turns = 1 }: Pace,
 ): Promise<void> {
   const { rounds, ms } = sizeOf(run.options);
   console.error(`Measuring ${scenario}, at ${Math.round(process.uptime())} s`);
   // In parts, since a connection serves for a few seconds only.
   for (let left = run.options.short ? Math.min(warmUpMs, WARM_UP_PART_MS) : warmUpMs; left > 0; left -= WARM_UP_PART_MS)
-    for (const contender of contenders) await measure(contender, Math.min(left, WARM_UP_PART_MS));
+    for (const contender of contenders) await takeTurn(contender, Math.min(left, WARM_UP_PART_MS));
   for (let round = 0; round < rounds; round++) {
     const first = round % contenders.length;
-    for (const contender of [...contenders.slice(first), ...contenders.slice(0, first)]) {
-      run.figures.add(scenario, contender.name, await measure(contender, ms * length));
-    }
+    const order = [...contenders.slice(first), ...contenders.slice(0, first)];
+    const taken = order.map((): Turn[] => []);
+    for (let turn = 0; turn < turns; turn++)
+      for (const [at, contender] of order.entries()) taken[at].push(await takeTurn(contender, (ms * length) / turns));
+    for (const [at, { name }] of order.entries()) run.figures.add(scenario, name, sampleOf(taken[at]));
   }
 }
 

@@ -8,9 +8,9 @@ import { PATHS, startUpstream, type Upstream } from './upstream.ts';
 import { verifyCounts } from './verify.ts';
 
 const WAITERS = 200;
-/** `length` is a turn's, as a multiple of the usual one. The first warm-up waits for Node's compilers. */
+/** The first warm-up waits for Node's compilers. */
 const SHAPES = [
-  { scenario: 'small', answer: 'json', bytes: 1000, clients: 64, warmUpMs: 20_000, length: 1.5 },
+  { scenario: 'small', answer: 'json', bytes: 1000, clients: 64, warmUpMs: 20_000, length: 1.5, turns: 3 },
   { scenario: 'light', answer: 'json', bytes: 1000, clients: 1, warmUpMs: 300, length: 0.6 },
   { scenario: 'events', answer: 'events', bytes: 1000, clients: 4, warmUpMs: 300, length: 1 },
   { scenario: 'stream', answer: 'stream', bytes: 1000, clients: 64, warmUpMs: 300, length: 1 },
