@@ -20,7 +20,7 @@ COPY deploy/ratelimit.sh /bin/ratelimit
 COPY proto proto
 COPY examples examples
 COPY --from=build /build/dist dist
-# With an arena for each thread, glibc keeps 30 MB that V8's compilers have freed.
+# With an arena for each thread, glibc keeps up to 30 MB that V8's compilers have freed.
 ENV NODE_ENV=production \
   MALLOC_ARENA_MAX=1 \
   PATH=/app/bin:$PATH \

@@ -132,7 +132,8 @@ export class Recorder {
       if (!this.#tallies.hasEndedBy(now)) break;
       // A slice that is written at once dies in V8's young generation. But each write waits for a Redis that is down.
       const isPrompt = this.#options.now() - now < FLUSH_EVERY_MS;
-      if (isPrompt && !this.store.isPartitioned) await this.store.write(additions.splice(0), new Map());
+      if (isPrompt && !this.#closed && !this.store.isPartitioned)
+        await this.store.write(additions.splice(0), new Map());
       await setImmediate();
     }
     // Refusals are bounded for each time that they are taken.
