@@ -43,7 +43,7 @@ async function respond(upstream: Upstream, path: string | undefined, response: S
 export async function startUpstream(port = 0): Promise<Upstream> {
   const server = createServer((request, response) => {
     // A peer may ask for the list of models now and then, as LiteLLM does.
-    if (request.method === 'GET') return void response.writeHead(404).end();
+    if (request.url === '/v1/models') return void response.writeHead(404).end();
     request.resume().on('end', () => respond(upstream, request.url, response));
   });
   server.keepAliveTimeout = 0;
