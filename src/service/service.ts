@@ -8,6 +8,7 @@ import { policyStatusOf } from '../doors/http/policy-status.ts';
 import { type Readiness, readinessOf } from '../doors/http/readiness.ts';
 import { startHttpServer } from '../doors/http/server.ts';
 import { Capacity } from '../doors/overload/capacity.ts';
+import type { Ratelimit } from '../doors/ratelimit/start.ts';
 import { boundAddress, type ListenAddress, parseListenAddress } from '../lib/listen-address.ts';
 import { createLogger, hideCredentials, type Logger, messageOf } from '../lib/log.ts';
 import { Limiter } from '../limiter/limiter.ts';
@@ -102,11 +103,11 @@ async function startParts(
     ...policyStatusOf(reloads, agreement?.current()),
   });
   const shared = { capacity, policy, limiter, log, metrics, reloads, traces, draining: drainer.signal };
-  const ratelimit =
-    options.ratelimit &&
-    (await (
-      await import('../doors/ratelimit/start.ts')
-    ).startRatelimit(options.ratelimit, { ...options, ...shared, hasPolicy, stops }));
+  let ratelimit: Ratelimit | undefined;
+  if (options.ratelimit) {
+    const { startRatelimit } = await import('../doors/ratelimit/start.ts');
+    ratelimit = await startRatelimit(options.ratelimit, { ...options, ...shared, hasPolicy, stops });
+  }
   const http = await startHttpServer({
     ...shared,
     addRoutes: ratelimit?.addRoutes,

@@ -5,7 +5,7 @@ export interface LastReading {
   readonly periodEnd: number | undefined;
 }
 
-/** Each counter's name, `used`, `at` and `periodEnd` in turn. One flat list takes a fifth of a map of objects. */
+/** Each counter's name, `used`, `at` and `periodEnd` in turn. One flat list takes less memory than objects. */
 export type LastReadings = (string | number | undefined)[];
 
 const MOST_COUNTERS = 256;

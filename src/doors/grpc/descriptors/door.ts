@@ -8,7 +8,6 @@ import { socketOf } from '../../../metering/request/socket.ts';
 import { tapOrdersOf } from '../../../metering/usage/plan.ts';
 import { socketOrdersOf } from '../../../metering/usage/socket-usage.ts';
 import type { Policy } from '../../../policy/types.ts';
-import { OVERLOADED } from '../../overload/capacity.ts';
 import { responderFor } from '../../responses/responder.ts';
 import { type Call, type DoorContext, renewalGapOf } from '../context.ts';
 import { isSettle, settle } from '../leases/settle.ts';
@@ -49,9 +48,10 @@ export class DescriptorDoor {
       if (reading.kind === 'refused')
         return descriptorResponse(descriptors, limiter.refuseAtDoor(randomUUID(), reading.refusal), responder);
       const { work, id = randomUUID() } = reading;
-      const decision = capacity.takeCall()
-        ? await this.#admit(call, policy, reading, id)
-        : limiter.refuseAtDoor(id, OVERLOADED.calls);
+      const decision = await capacity.asCall(
+        () => this.#admit(call, policy, reading, id),
+        (refusal) => limiter.refuseAtDoor(id, refusal),
+      );
       const orders = socketOrdersOf(policy, work) ?? tapOrdersOf({ route: statedRoute(stated) });
       return withTrafficFacts(call, descriptorResponse(descriptors, decision, responder, orders), { work, decision });
     } catch (err) {
@@ -60,39 +60,34 @@ export class DescriptorDoor {
     }
   }
 
-  /** Gives back the room of a call, which the caller has taken. */
   async #admit(
     call: Call<RateLimitRequest>,
     policy: Policy,
     { caller, work, id: givenId }: Extract<DescriptorReading, { kind: 'limited' }>,
     id: string,
   ): Promise<Decision> {
-    const { limiter, grants, capacity } = this.#context;
-    try {
-      const repeatable = givenId !== undefined;
-      const renewalGapMs = renewalGapOf(call, policy, work.endpoint);
-      const decision = await limiter.admit({
-        id,
-        repeatable,
-        caller,
-        work,
-        wait: 'never',
-        heartbeats: renewalGapMs !== undefined,
-        renewalGapMs,
-        connects: work.socket?.opens,
-      });
-      if (decision.outcome === 'waiting' || decision.outcome === 'queued') {
-        throw new Error('the limiter put a request in line that does not wait');
-      }
-      if (decision.outcome === 'refused' || !decision.lease) return decision;
-      // Envoy retries a cancelled call on another replica, which needs this lease. Only a call with an id can be retried.
-      const wanted = repeatable ? grants.keep(id, decision.lease) : !call.cancelled;
-      if (wanted) return decision;
-      await grants.undo(decision.lease);
-      return refuseEarly(id, UNAVAILABLE);
-    } finally {
-      capacity.giveCall();
+    const { limiter, grants } = this.#context;
+    const repeatable = givenId !== undefined;
+    const renewalGapMs = renewalGapOf(call, policy, work.endpoint);
+    const decision = await limiter.admit({
+      id,
+      repeatable,
+      caller,
+      work,
+      wait: 'never',
+      heartbeats: renewalGapMs !== undefined,
+      renewalGapMs,
+      connects: work.socket?.opens,
+    });
+    if (decision.outcome === 'waiting' || decision.outcome === 'queued') {
+      throw new Error('the limiter put a request in line that does not wait');
     }
+    if (decision.outcome === 'refused' || !decision.lease) return decision;
+    // Envoy retries a cancelled call on another replica, which needs this lease. Only a call with an id can be retried.
+    const wanted = repeatable ? grants.keep(id, decision.lease) : !call.cancelled;
+    if (wanted) return decision;
+    await grants.undo(decision.lease);
+    return refuseEarly(id, UNAVAILABLE);
   }
 }
 

@@ -44,7 +44,7 @@ export class Router {
   }
 
   route(method: string, written: string): Route {
-    return (this.#known.get(method) ?? ((path: string) => this.#find(method, path)))(written);
+    return this.#known.get(method)?.(written) ?? this.#find(method, written);
   }
 
   /** A path is limited if any reading of it is, and public only if every reading is. */
